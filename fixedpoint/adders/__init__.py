@@ -1,0 +1,1 @@
+"""Adder graphs: many constant multiples of one signal, from shifts and additions."""

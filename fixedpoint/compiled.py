@@ -1,0 +1,29 @@
+"""Inner loops that run as plain Python on small jobs and through numba on large ones."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+#: Python gets through about this many inner steps in the time that numba takes to load.
+WORTH_COMPILING = 300_000
+
+
+class Kernel:
+    """Decorates a function written in numba's subset of Python.
+
+    numba is imported on the first compiled call and keeps its machine code on disk.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.python = function
+
+    @cached_property
+    def compiled(self) -> Callable[..., Any]:
+        import numba
+
+        return numba.njit(cache=True)(self.python)
+
+    def suited_to(self, work: float) -> Callable[..., Any]:
+        """The quicker version for a job of `work` inner steps."""
+        loaded = "compiled" in vars(self)
+        return self.compiled if loaded or work > WORTH_COMPILING else self.python

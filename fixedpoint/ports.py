@@ -1,0 +1,48 @@
+"""The Verilog ports of a datapath: what the hardware, the testbench and the report agree on."""
+
+from typing import NamedTuple
+
+from .datapath import Datapath
+from .streams import Stream, Word
+
+
+class Port(NamedTuple):
+    name: str
+    is_input: bool
+    bits: int = 1
+    #: The words of a beat that travel on it.
+    words: tuple[Word, ...] = ()
+
+    def describe(self) -> list[str]:
+        """A line for each word that it carries."""
+        return [
+            f"[{word.offset + word.port_bits - 1}:{word.offset}] {word.name}: {word.format}"
+            for word in self.words
+            if word.field.role in ("data", "setting")
+        ]
+
+
+def payload_ports(beat: Stream, is_input: bool) -> list[Port]:
+    """The ports that carry a beat. A frame's `tlast` has no words: it is counted from reset."""
+    prefix = "s_axis" if is_input else "m_axis"
+    groups: dict[str, list[Word]] = {}
+    for word in beat.words:
+        role = word.field.role
+        groups.setdefault(word.name if role == "setting" else f"{prefix}_t{role}", []).append(word)
+    ports = [
+        Port(name, is_input, sum(word.port_bits for word in words), tuple(words))
+        for name, words in groups.items()
+    ]
+    if beat.frame > 1 and f"{prefix}_tlast" not in groups:
+        ports.append(Port(f"{prefix}_tlast", is_input))
+    return ports
+
+
+def core_ports(datapath: Datapath) -> list[Port]:
+    ports = [Port("clk", True), Port("rst", True)]
+    for prefix, beat in (("s_axis", datapath.input), ("m_axis", datapath.output)):
+        inwards = prefix == "s_axis"
+        ports += [*payload_ports(beat, inwards), Port(f"{prefix}_tvalid", inwards)]
+        if datapath.backpressure:
+            ports.append(Port(f"{prefix}_tready", not inwards))
+    return ports

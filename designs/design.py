@@ -1,0 +1,124 @@
+"""A finished design: what every family returns, and what `design.json` holds."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from ..fixedpoint.datapath import Datapath
+from ..fixedpoint.storage import Tagged
+from ..fixedpoint.streams import Beats
+from .families import FAMILIES, spec_class
+from .findings import Check, Exhibit
+from .loading import validate_spec
+from .spec import Spec
+
+#: Real or complex values in time order, by the name of their field.
+Signals = dict[str, np.ndarray]
+
+
+def _spec_from_plain(plain: Any) -> Spec:
+    return plain if isinstance(plain, Spec) else validate_spec(plain, Path())
+
+
+def _spec_to_plain(spec: Spec) -> dict[str, Any]:
+    return {"kind": spec.kind} | spec.model_dump(mode="json", exclude_unset=True)
+
+
+AnySpec = Annotated[Spec, PlainValidator(_spec_from_plain), PlainSerializer(_spec_to_plain)]
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Tagged, ABC):
+    """A family subclasses this with its coefficients, float and quantized.
+
+    `reference` and `ideal` see one channel, and must not be computed from the datapath: they are
+    what shows that it describes the right filter.
+    """
+
+    spec: AnySpec
+    datapath: Datapath
+
+    @abstractmethod
+    def reference(self, inputs: Signals) -> Signals:
+        """The response of the quantized coefficients in floating point, with no rounding and no
+        clipping. It may run on past the model's last output, and leave out fields."""
+
+    @abstractmethod
+    def ideal(self, inputs: Signals) -> Signals:
+        """The same for the float design."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """What this is, in a few words: "63-tap low-pass FIR filter"."""
+
+    def checks(self) -> list[Check]:
+        """The spec's requirements. The design meets the spec if all pass."""
+        return []
+
+    def notes(self) -> list[str]:
+        """Sentences that the user should read, such as how to meet a missed requirement."""
+        return []
+
+    def facts(self) -> dict[str, Any]:
+        """The family's own entries in report.json. Those under "cost" join the common ones."""
+        return {}
+
+    def exhibits(self) -> list[Exhibit]:
+        """The report's plots and tables. `compare` draws the first plot."""
+        return []
+
+    def error_bounds_lsb(self) -> dict[str, float]:
+        """For each output field, the most that the model differs from the clipped `reference`.
+        Infinite where no bound is claimed."""
+        return self.datapath.error_bounds_lsb()
+
+    def with_bits(self, bits: int) -> Design:
+        """The same filter with coefficients of `bits` bits, for `compare`."""
+        return self.spec.updated(coefficients={"bits": bits}).design()
+
+    def stimuli(self, random: np.random.Generator) -> dict[str, Beats]:
+        """Inputs that `verify` runs besides the common ones, by name."""
+        return {}
+
+    def legal(self, beats: Beats) -> Beats:
+        """A generated input, made into one that the core accepts: settings within their range,
+        whole frames with their markers."""
+        return beats
+
+    def test_signal(self, random: np.random.Generator) -> Signals:
+        """The input on which the report measures the signal-to-noise ratio: white noise at up to
+        half of full scale."""
+        stream = self.datapath.input
+        count = min(max(8 * self.datapath.memory, 1 << 14), 1 << 19) * stream.lanes
+        signals = {}
+        for field in stream.data:
+            word = field.format
+            low, high = (float(end * word.lsb) for end in (word.min_raw, word.max_raw))
+            scale = 0.5 if word.bits > 2 else 1.0
+            real, imag = random.uniform(low, high, (2, count)) * scale
+            signals[field.name] = real + 1j * imag if field.complex else real
+        return signals
+
+    @property
+    def meets_spec(self) -> bool:
+        return all(check.passed for check in self.checks())
+
+    @property
+    def error_bound_lsb(self) -> float | None:
+        """The largest of the bounds that are claimed."""
+        return max(filter(math.isfinite, self.error_bounds_lsb().values()), default=None)
+
+    @classmethod
+    def import_subclasses(cls, tag: str) -> None:
+        for kind in [tag] if tag in FAMILIES else FAMILIES:
+            spec_class(kind)
+
+
+AnyDesign = Annotated[Design, PlainValidator(Design.from_plain), PlainSerializer(Design.to_plain)]

@@ -1,0 +1,95 @@
+"""What a design has to say about itself, as plain data. `report/` and `cli/` present it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Check:
+    """One requirement of the spec, measured on the quantized design."""
+
+    name: str
+    achieved: float
+    limit: float
+    unit: str = ""
+    at_most: bool = True
+    #: The same figure for the float design.
+    ideal: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        slack = self.limit - self.achieved if self.at_most else self.achieved - self.limit
+        return bool(slack >= -1e-9 * abs(self.limit))
+
+    @property
+    def requirement(self) -> str:
+        return f"at {'most' if self.at_most else 'least'} {self.figure(self.limit)}"
+
+    def figure(self, value: float | None) -> str:
+        return "" if value is None else f"{value:.4g} {self.unit}".strip()
+
+    def __str__(self) -> str:
+        miss = "" if self.passed else f", missed by {self.figure(abs(self.achieved - self.limit))}"
+        return f"{self.name}: {self.figure(self.achieved)} ({self.requirement}{miss})"
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`style` is "line", "stems", "points", "crosses" or "circles". Curves labelled "float" and
+    "quantized" have the same colours in every plot; one with no label stays out of the legend."""
+
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    style: str = "line"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A piece of a mask: between `start` and `stop`, stay below (or above) `level`."""
+
+    start: float
+    stop: float
+    level: float
+    upper: bool = True
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x_label: str
+    y_label: str
+    curves: tuple[Curve, ...]
+    limits: tuple[Limit, ...] = ()
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    log_x: bool = False
+    #: Equal scales and a unit circle: the z-plane.
+    z_plane: bool = False
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An array shown as an image. With `extent` (left, right, bottom, top) it gets axes and a
+    colour scale; without, it is a grey-scale photograph."""
+
+    title: str
+    values: np.ndarray
+    extent: tuple[float, float, float, float] | None = None
+    x_label: str = ""
+    y_label: str = ""
+    value_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str | int | float, ...], ...]
+    note: str = ""
+
+
+Exhibit = Plot | Picture | Table

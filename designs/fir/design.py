@@ -1,0 +1,87 @@
+"""A finished FIR filter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from scipy import signal
+
+from ...fixedpoint.storage import Floats
+from ..design import Design, Signals
+from ..findings import Check, Exhibit
+from ..mask import fir_response
+from ..plots import impulse_plot, magnitude_plots
+from .quantize import FixedTaps, rounded_taps
+
+if TYPE_CHECKING:
+    from .spec import FirSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Fir(Design, tag="fir"):
+    if TYPE_CHECKING:
+        spec: FirSpec
+
+    ideal_taps: Floats
+    taps: FixedTaps
+
+    def reference(self, inputs: Signals) -> Signals:
+        return {"y": signal.upfirdn(self.taps.values, inputs["x"])}
+
+    def ideal(self, inputs: Signals) -> Signals:
+        return {"y": signal.upfirdn(self.ideal_taps, inputs["x"])}
+
+    def summary(self) -> str:
+        target = self.spec.target()
+        shape = f"{target.name} " if target else ""
+        return (
+            f"{len(self.taps.words)}-tap {shape}FIR filter with {self.taps.bits}-bit coefficients"
+        )
+
+    def checks(self) -> list[Check]:
+        target = self.spec.target()
+        if target is None:
+            return []
+        pairs = zip(target.checks(self.taps.values), target.checks(self.ideal_taps), strict=True)
+        return [replace(check, ideal=ideal.achieved) for check, ideal in pairs]
+
+    def with_bits(self, bits: int) -> Design:
+        return self.spec.realized(self.ideal_taps, rounded_taps(self.ideal_taps, bits))
+
+    @property
+    def gain(self) -> float:
+        """The passband's middle level or, without bands, the peak."""
+        target = self.spec.target()
+        if target and target.mask:
+            return target.mask.gain(target.mask.fir_response(self.taps.values, 32))
+        return float(fir_response(self.taps.values, density=32).magnitudes.max())
+
+    def notes(self) -> list[str]:
+        missed = [check for check in self.checks() if not check.passed]
+        if not missed:
+            return [] if abs(self.gain - 1) < 0.03 else [f"The gain is {self.gain:.6g}."]
+        if all(replace(check, achieved=check.ideal).passed for check in missed):
+            return ["The float taps meet the spec: raise or remove coefficients.bits."]
+        return [
+            "The given taps miss the spec before quantizing: remove them to have taps designed."
+        ]
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "taps": list(self.taps.words),
+            "coefficients": {"bits": self.taps.bits, "fraction_bits": self.taps.fraction_bits},
+            "gain": self.gain,
+        }
+
+    def exhibits(self) -> list[Exhibit]:
+        target = self.spec.target()
+        mask = target.mask if target else None
+        ideal, quantized = (
+            fir_response(taps, mask.edges if mask else (), 16)
+            for taps in (self.ideal_taps, self.taps.values)
+        )
+        return [
+            *magnitude_plots(self.spec, ideal, quantized, mask),
+            impulse_plot(self.ideal_taps, self.taps.values),
+        ]

@@ -1,0 +1,230 @@
+"""Equiripple linear-phase taps for a mask, and the shortest length that meets it.
+
+`scipy.signal.remez` is tried first, since it is quick. It can fail to converge, and it lets wide
+transition bands peak, so its result is measured and a linear program takes over where needed.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import pairwise
+
+import highspy
+import numpy as np
+from scipy import signal
+
+from ..mask import Band, Mask
+
+#: The linear program is too slow beyond this many taps.
+_LONGEST_PROGRAM = 700
+#: No design aims at less than this fraction of the mask's tolerances.
+_AMPLE = 0.02
+
+
+def amplitude_basis(length: int, frequencies: np.ndarray, *, odd: bool = False) -> np.ndarray:
+    """The matrix from the first half of (anti)symmetric taps to the zero-phase response."""
+    distances = (length - 1) / 2 - np.arange(length // 2 if odd else (length + 1) // 2)
+    angles = np.pi * np.outer(frequencies, distances)
+    return 2 * np.sin(angles) if odd else np.cos(angles) * np.where(distances == 0, 1, 2)
+
+
+def mirrored(half: np.ndarray, length: int, *, odd: bool = False) -> np.ndarray:
+    """All the taps from their first half."""
+    middle = np.zeros(length % 2 if odd else 0, half.dtype)
+    return np.concatenate([half, middle, (-half if odd else half)[: length // 2][::-1]])
+
+
+def estimated_length(mask: Mask) -> int:
+    """Kaiser's (1974) estimate for the sharpest transition."""
+    lengths = [
+        (-10 * math.log10(a.tolerance * b.tolerance) - 13) / (7.3 * (b.low - a.high)) + 1
+        for a, b in pairwise(mask.bands)
+        if a.passes != b.passes
+    ]
+    return max(math.ceil(max(lengths)), 3)
+
+
+def allows_even_length(mask: Mask) -> bool:
+    """Symmetric taps of even length have a zero at the Nyquist frequency."""
+    return not (mask.bands[-1].passes and mask.bands[-1].high == 1)
+
+
+def excess(mask: Mask, taps: np.ndarray) -> float:
+    """How much of the tolerances float taps use. A transition band counts only if it peaks."""
+    checks = Mask(mask.bands).checks(mask.fir_response(taps, 32))
+    return max(
+        check.achieved / check.limit
+        if check.at_most
+        else 10 ** ((check.limit - check.achieved) / 20)
+        for check in checks
+        if not (check.name.startswith("Transition") and check.passed)
+    )
+
+
+@lru_cache(maxsize=256)
+def minimax(mask: Mask, length: int) -> np.ndarray:
+    """The symmetric taps of `length` that stay furthest inside the mask, at unity gain."""
+    best, least = np.zeros(length), math.inf
+    for taps, optimal in _candidates(mask, length):
+        if taps is not None and np.isfinite(taps).all():
+            used = excess(mask, taps)
+            if used < least:
+                best, least = taps, used
+            if optimal or least <= _AMPLE:
+                break
+    return best
+
+
+def shortest(works: Callable[[int], bool], lengths: range, guess: int) -> int | None:
+    """The first of `lengths` that works, if all later ones do, searching outwards from `guess`."""
+    low, high = -1, len(lengths)  # lengths[low] fails and lengths[high] works
+    index = min(max((guess - lengths.start) // lengths.step, 0), len(lengths) - 1)
+    stride = max(index // 32, 1)
+    while high - low > 1:
+        if works(lengths[index]):
+            high, index = index, index - stride
+        else:
+            low, index = index, index + stride
+        stride *= 2
+        if not low < index < high:
+            index = (low + high) // 2
+    return lengths[high] if high < len(lengths) else None
+
+
+def shortest_length(mask: Mask, longest: int) -> int | None:
+    """The fewest taps whose float design meets the mask."""
+
+    def works(length: int) -> bool:
+        return excess(mask, minimax(mask, length)) <= 1
+
+    guess = estimated_length(mask)
+    odd = shortest(works, range(1, min(longest, 3 * guess + 30) + 1, 2), guess)
+    if odd and allows_even_length(mask):
+        return shortest(works, range(2, odd, 2), odd - 1) or odd
+    return odd
+
+
+def remez(length: int, bands: list[Band], kind: str = "bandpass") -> np.ndarray | None:
+    """Parks and McClellan's design, or None where it does not converge."""
+    width = sum(band.high - band.low for band in bands)
+    narrowest = min(band.high - band.low for band in bands)
+    # scipy spaces its grid over the whole axis, and crashes if the bands get too few points.
+    density = math.ceil(max(24 / width, min(16 / (narrowest * length), 512)))
+    if length < 3 or density * length > 2e6:
+        return None
+    edges = [edge for band in bands for edge in (band.low, band.high)]
+    gains, weights = [float(band.passes) for band in bands], [1 / band.tolerance for band in bands]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return signal.remez(
+                length,
+                edges,
+                gains,
+                weight=weights,
+                type=kind,
+                fs=2,
+                grid_density=density,
+                maxiter=60,
+            )
+    except ValueError:
+        return None
+
+
+def _candidates(mask: Mask, length: int) -> Iterator[tuple[np.ndarray | None, bool]]:
+    """Designs from the quickest method on, and whether each is known to be the best."""
+    taps = remez(length, list(mask.bands))
+    yield taps, taps is not None and _is_equiripple(mask, taps)
+    yield _kaiser(mask, length), False
+    if length <= _LONGEST_PROGRAM:
+        taps = _linear_program(mask, length)
+        yield taps, taps is not None
+    yield remez(length, _equal_transitions(mask)), False
+
+
+def _is_equiripple(mask: Mask, taps: np.ndarray) -> bool:
+    if not np.isfinite(taps).all():
+        return False
+    response = mask.fir_response(taps, 32)
+    errors = [
+        np.abs(response.within(b.low, b.high) - b.passes).max() / b.tolerance for b in mask.bands
+    ]
+    peak = max((response.within(*gap).max() for gap in mask.transitions), default=0)
+    ceiling = 1 + (mask.ceiling - 1) * max(1, *errors)
+    return max(errors) < 1.1 * sorted(errors)[-2] and peak <= ceiling
+
+
+def _equal_transitions(mask: Mask) -> list[Band]:
+    """The stopbands widened until no gap is wider than the narrowest transition."""
+    bands = list(mask.bands)
+    width = min(b.low - a.high for a, b in pairwise(bands) if a.passes != b.passes)
+    bands[0], bands[-1] = bands[0]._replace(low=0.0), bands[-1]._replace(high=1.0)
+    for k in range(len(bands) - 1):
+        if bands[k + 1].low - bands[k].high > width:
+            if bands[k].passes:
+                bands[k + 1] = bands[k + 1]._replace(low=bands[k].high + width)
+            else:
+                bands[k] = bands[k]._replace(high=bands[k + 1].low - width)
+    return bands
+
+
+def _kaiser(mask: Mask, length: int) -> np.ndarray:
+    """A windowed design, which serves where there are far more taps than the mask needs."""
+    steps = [(a, b) for a, b in pairwise(mask.bands) if a.passes != b.passes]
+    width = min(b.low - a.high for a, b in steps)
+    beta = signal.kaiser_beta(min(signal.kaiser_atten(length, width), 260))
+    time = np.arange(length) - (length - 1) / 2
+    ideal = np.sinc(time) * mask.bands[-1].passes
+    for a, b in steps:
+        cutoff = (a.high + b.low) / 2
+        ideal += (1 if a.passes else -1) * cutoff * np.sinc(cutoff * time)
+    return ideal * signal.windows.kaiser(length, beta)
+
+
+def _linear_program(mask: Mask, length: int) -> np.ndarray | None:
+    """Minimize the weighted error with the transition bands held below the passband.
+
+    Rows are added where the last solution breaks its limits, so the program stays small.
+    """
+    pieces = [(b.low, b.high, float(b.passes), b.tolerance, 0.0) for b in mask.bands]
+    pieces += [(*gap, 0.0, mask.ceiling - 1, 1.0) for gap in mask.transitions]
+    grids = [
+        np.linspace(low, high, int((high - low) * length * 16) + 8) for low, high, *_ in pieces
+    ]
+    wanted, tolerance, room = np.repeat([p[2:] for p in pieces], [len(g) for g in grids], axis=0).T
+    basis = amplitude_basis(length, np.concatenate(grids))
+    count = basis.shape[1]
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.addVars(
+        count + 1, np.r_[np.full(count, -4.0), _AMPLE / 2], np.r_[np.full(count, 4.0), 1e9]
+    )
+    solver.changeColCost(count, 1.0)
+    points = np.tile(np.arange(0, len(wanted), 16), 2)
+    signs = np.repeat([1.0, -1.0], len(points) // 2)
+    for _ in range(60):
+        # sign * (response - wanted) <= room + tolerance * t, scaled so that each row counts alike.
+        scale = 1 / (tolerance + room)[points]
+        rows = np.c_[basis[points] * (signs * scale)[:, None], -tolerance[points] * scale]
+        upper = (room[points] + signs * wanted[points]) * scale
+        starts, columns = (
+            np.arange(len(rows)) * (count + 1),
+            np.tile(np.arange(count + 1), len(rows)),
+        )
+        solver.addRows(
+            len(rows), np.full(len(rows), -np.inf), upper, rows.size, starts, columns, rows.ravel()
+        )
+        solver.run()
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        *half, level = solver.getSolution().col_value
+        error = basis @ half - wanted
+        over = np.r_[-np.inf, (np.abs(error) - room) / tolerance, -np.inf]
+        peaks = (over[1:-1] >= over[:-2]) & (over[1:-1] >= over[2:])
+        points = np.flatnonzero(peaks & (over[1:-1] > level * 1.002))
+        if not len(points):
+            return mirrored(np.array(half), length)
+        signs = np.sign(error[points])
+    return None

@@ -1,0 +1,198 @@
+"""The spec of a FIR filter."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..arrays import Taps
+from ..assembly import circuit_block, constant_multipliers, datapath, on_each_part
+from ..mask import Band, BandKeys, Mask, check_band, decibels
+from ..spec import Count, Spec
+from ..units import Decibels, Frequency
+from . import targets
+from .design import Fir
+from .quantize import FixedTaps, design_taps, fewest_bits, integer_taps, rounded_taps
+from .structure import transposed_form
+
+MOST_PARALLEL_TAPS = 4096
+DEFAULT_BITS = 16
+
+#: The keys that belong to one response only.
+_OWN_KEYS = {
+    "transition": "half-band",
+    "rolloff": "root-raised-cosine",
+    "samples_per_symbol": "root-raised-cosine",
+    "span": "root-raised-cosine",
+    "isi_db": "root-raised-cosine",
+}
+
+
+class FirFilter(BandKeys):
+    response: Literal["half-band", "hilbert", "differentiator", "root-raised-cosine"] | None = None
+    coefficients: Taps | None = None
+    """The taps, or the file that holds them. Bands given as well are checked."""
+    taps: Count | None = None
+    """Fixes the length."""
+    transition: Frequency | None = None
+    """Half-band: the width of the transition band, in place of `passband`."""
+    rolloff: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Root raised cosine: the excess bandwidth."""
+    samples_per_symbol: Annotated[int, Field(ge=2)] | None = None
+    span: Count | None = None
+    """Root raised cosine: the length in symbols."""
+    isi_db: Decibels | None = None
+    """Root raised cosine: the least rejection of intersymbol interference."""
+
+
+class FirSpec(Spec):
+    kind: Literal["fir"] = "fir"
+    filter: FirFilter
+
+    @property
+    def longest(self) -> int:
+        return MOST_PARALLEL_TAPS
+
+    @property
+    def length(self) -> int | None:
+        """The length, where the spec fixes it."""
+        keys = self.filter
+        if keys.coefficients:
+            return len(keys.coefficients)
+        if keys.samples_per_symbol and not keys.taps:
+            searched = keys.span is None and (keys.isi_db or keys.attenuation_db)
+            return None if searched else (keys.span or 8) * keys.samples_per_symbol + 1
+        return keys.taps
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        keys = self.filter
+        for key, response in _OWN_KEYS.items():
+            if getattr(keys, key) is not None and keys.response != response:
+                raise ValueError(f'filter.{key}: only goes with response = "{response}"')
+        target = self.target()
+        if keys.coefficients is None and target is None:
+            raise ValueError(
+                "filter: give bands (passband, stopband, ripple_db, attenuation_db), "
+                "coefficients, or a response"
+            )
+        if keys.coefficients and keys.taps not in (None, self.length):
+            raise ValueError(f"filter.taps: {self.length} coefficients are given. Remove `taps`")
+        length = self.length or (target.estimated_length() * 7 // 8 if target else 0)
+        if length > self.longest:
+            raise ValueError(
+                f"filter: this takes about {length} taps, and the limit is {self.longest}. "
+                "Widen the transition band, or filter in stages"
+            )
+        if target and keys.taps and not keys.coefficients and keys.response != "root-raised-cosine":
+            lengths = target.lengths(self.longest + 4)
+            if keys.taps not in lengths and not self._takes_any_length(keys.taps):
+                near = min(lengths, key=lambda n: (abs(n - length), -n))
+                raise ValueError(
+                    f"filter.taps: this {target.name} filter cannot have {length} taps. Try {near}"
+                )
+        return self
+
+    def _takes_any_length(self, length: int) -> bool:
+        """Antisymmetric taps of even length suit any band."""
+        return self.filter.response in ("hilbert", "differentiator") and length % 2 == 0
+
+    def target(self) -> targets.Target | None:
+        """The requirements on the taps, if there are any."""
+        keys, unity = self.filter, self.coefficients.gain == "unity"
+        attenuation = keys.attenuation_db[0] if keys.attenuation_db else None
+        ripple = keys.ripple_db[0] if keys.ripple_db else 0.1
+        match keys.response:
+            case None:
+                if not keys.has_bands:
+                    return None
+                mask = keys.mask(self)
+                return targets.Bands(Mask(mask.bands) if keys.coefficients else mask)
+            case "half-band":
+                return targets.HalfBand(self._half_band_mask())
+            case "hilbert":
+                low, high = self._one_band("passband")
+                if low == 0:
+                    raise ValueError(
+                        "filter.passband: a Hilbert filter has no gain at 0. Start higher"
+                    )
+                return targets.Hilbert(Band(low, high, True, ripple), unity)
+            case "differentiator":
+                edge, stop = self._one_band("passband")[1], None
+                if keys.stopband:
+                    stop = Band(*self._one_band("stopband"), False, attenuation or 60.0)
+                    if stop.low <= edge:
+                        raise ValueError("filter.stopband: must start above the passband")
+                return targets.Differentiator(edge, ripple, stop)
+            case "root-raised-cosine":
+                if keys.rolloff is None or keys.samples_per_symbol is None:
+                    raise ValueError(
+                        "filter: a root raised cosine needs rolloff and samples_per_symbol"
+                    )
+                return targets.RootRaisedCosine(
+                    keys.rolloff, keys.samples_per_symbol, attenuation, keys.isi_db
+                )
+
+    def _one_band(self, key: str) -> tuple[float, float]:
+        bands = getattr(self.filter, key)
+        if bands is None or len(bands) != 1:
+            raise ValueError(f"filter.{key}: this response needs one band, [low, high]")
+        check_band(f"filter.{key}", *bands[0], self, self.nyquist)
+        return bands[0][0] / self.nyquist, min(bands[0][1] / self.nyquist, 1.0)
+
+    def _half_band_mask(self) -> Mask:
+        keys = self.filter
+        if keys.transition is not None:
+            edge = 0.5 - keys.transition / self.nyquist / 2
+        elif keys.passband is None and keys.stopband is not None:
+            edge = 1 - self._one_band("stopband")[0]
+        else:
+            edge = self._one_band("passband")[1]
+        stop = self._one_band("stopband")[0] if keys.stopband else 1 - edge
+        if not 0 < edge < 0.5 < stop:
+            quarter = self.format_frequency(self.nyquist / 2)
+            raise ValueError(
+                f"filter.passband: a half-band filter's transition must straddle {quarter}"
+            )
+        if not keys.attenuation_db or keys.attenuation_db[0] <= 6:
+            raise ValueError("filter.attenuation_db: a half-band filter needs one, above 6 dB")
+        stopband = Band(stop, 1.0, False, keys.attenuation_db[0])
+        # The passband mirrors the stopband, so by default its ripple follows.
+        ripple = keys.ripple_db[0] if keys.ripple_db else -2.02 * decibels(1 - stopband.tolerance)
+        return Mask((Band(0.0, edge, True, float(ripple)), stopband), unity=True)
+
+    def quantized(self) -> tuple[np.ndarray, FixedTaps]:
+        """The float taps and the integer ones."""
+        given, wanted, target = self.filter.coefficients, self.coefficients, self.target()
+        if given and isinstance(given[0], int):
+            taps = integer_taps([int(tap) for tap in given], wanted.fraction_bits)
+            if wanted.bits is None or wanted.bits >= taps.bits:
+                return taps.values, taps
+            return taps.values, rounded_taps(taps.values, wanted.bits)
+        if given is None:
+            assert target is not None
+            if self.length is None or target.checks(target.ideal(self.length)):
+                return design_taps(target, self.longest, self.length, wanted.bits)
+            ideal, target = target.ideal(self.length), None
+        else:
+            ideal = np.array(given)
+        if target and wanted.bits is None and wanted.fraction_bits is None and target.met_by(ideal):
+            return ideal, fewest_bits(target, ideal) or rounded_taps(ideal, DEFAULT_BITS)
+        return ideal, rounded_taps(ideal, wanted.bits or DEFAULT_BITS, wanted.fraction_bits)
+
+    def design(self) -> Fir:
+        return self.realized(*self.quantized())
+
+    def realized(self, ideal: np.ndarray, taps: FixedTaps) -> Fir:
+        """The core for chosen taps."""
+        block = circuit_block(
+            self,
+            on_each_part(lambda x: transposed_form(x, taps.exact)),
+            full_fraction_bits=self.input.format.fraction_bits + taps.fraction_bits,
+            multipliers=constant_multipliers(
+                self, "cells" if self.filter.coefficients else "adders"
+            ),
+        )
+        return Fir(self, datapath(self, block), ideal, taps)

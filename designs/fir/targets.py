@@ -1,0 +1,229 @@
+"""What a FIR filter is asked to be: float taps of any length, and the checks on any taps."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft, signal
+
+from ..findings import Check
+from ..mask import Band, Mask, decibels, fir_response
+from . import minimax
+
+
+class Target(ABC):
+    name: str
+    #: The mask that plots show, if the requirements are one.
+    mask: Mask | None = None
+
+    @abstractmethod
+    def lengths(self, longest: int) -> range:
+        """The lengths that this response can have."""
+
+    @abstractmethod
+    def ideal(self, length: int) -> np.ndarray:
+        """The float design."""
+
+    @abstractmethod
+    def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
+        """The requirements, measured at `density` frequencies for each tap."""
+
+    def estimated_length(self) -> int:
+        return minimax.estimated_length(self.mask) if self.mask else 15
+
+    def met_by(self, taps: np.ndarray) -> bool:
+        return all(check.passed for density in (8, 256) for check in self.checks(taps, density))
+
+    def shortest_length(self, longest: int) -> int | None:
+        """The fewest taps whose float design passes."""
+        guess = self.estimated_length()
+        lengths = self.lengths(min(longest, 4 * guess + 200))
+        return minimax.shortest(lambda length: self.met_by(self.ideal(length)), lengths, guess)
+
+
+class Bands(Target):
+    mask: Mask  # pyright: ignore[reportIncompatibleVariableOverride]
+
+    def __init__(self, mask: Mask) -> None:
+        self.mask, self.name = mask, mask.shape
+
+    def lengths(self, longest: int) -> range:
+        return range(1, longest + 1, 1 if minimax.allows_even_length(self.mask) else 2)
+
+    def ideal(self, length: int) -> np.ndarray:
+        return minimax.minimax(self.mask, length)
+
+    def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
+        return self.mask.checks(self.mask.fir_response(taps, density))
+
+    def shortest_length(self, longest: int) -> int | None:
+        return minimax.shortest_length(self.mask, longest)
+
+
+@cache
+def _half_band_branch(length: int, edge: float) -> np.ndarray:
+    """The nonzero outer taps of a half-band filter, doubled (Vaidyanathan and Nguyen, 1987)."""
+    count = (length + 1) // 2
+    band = Band(0.0, 2 * edge, True, 0.01)
+    time = np.arange(count) - (count - 1) / 2
+    beta = signal.kaiser_beta(min(signal.kaiser_atten(length, 1 - 2 * edge), 260))
+    windowed = np.sinc(time) * signal.windows.kaiser(length, beta)[::2]
+    flat = np.full(count, 1 / (1 + math.cos(math.pi * edge)))  # The best two taps.
+    options = [windowed, flat if count == 2 else minimax.remez(count, [band])]
+
+    def error(taps: np.ndarray) -> float:
+        return np.abs(fir_response(taps, [band.high], 32).within(0, band.high) - 1).max()
+
+    return min(
+        (taps for taps in options if taps is not None and np.isfinite(taps).all()), key=error
+    )
+
+
+class HalfBand(Bands):
+    """A low-pass filter whose every other tap is zero, with its transition centred on fs/4."""
+
+    def __init__(self, mask: Mask) -> None:
+        super().__init__(mask)
+        self.name = "half-band"
+
+    def lengths(self, longest: int) -> range:
+        return range(3, longest + 1, 4)
+
+    def ideal(self, length: int) -> np.ndarray:
+        edge = max(self.mask.bands[0].high, 1 - self.mask.bands[1].low)
+        taps = np.zeros(length)
+        taps[::2] = _half_band_branch(length, edge) / 2
+        taps[length // 2] = 0.5
+        return taps
+
+    def shortest_length(self, longest: int) -> int | None:
+        return Target.shortest_length(self, longest)
+
+
+class Hilbert(Target):
+    """A 90 degree phase shift, -j for positive frequencies, delayed by (length - 1) / 2."""
+
+    name = "Hilbert"
+    mask: Mask  # pyright: ignore[reportIncompatibleVariableOverride]
+
+    def __init__(self, band: Band, unity: bool) -> None:
+        self.band, self.mask = band, Mask((band,), unity)
+
+    def lengths(self, longest: int) -> range:
+        return range(2, longest + 1, 2) if self.band.high == 1 else range(3, longest + 1, 4)
+
+    def estimated_length(self) -> int:
+        gap = min(self.band.low, 1 - self.band.high or 1)
+        return max(int((-decibels(self.band.tolerance / 2) - 13) / (14.6 * gap)), 3)
+
+    def ideal(self, length: int) -> np.ndarray:
+        """A half-band filter's branch, moved up by half the sampling rate."""
+        if length % 2 == 0:
+            branch = _half_band_branch(2 * length - 1, (1 - self.band.low) / 2)
+            return branch * (-1.0) ** (np.arange(length) - length // 2)
+        taps = np.zeros(length)
+        branch = _half_band_branch(length, 0.5 - min(self.band.low, 1 - self.band.high))
+        taps[::2] = branch * (-1.0) ** (np.arange(len(branch)) - len(branch) // 2)
+        return taps
+
+    def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
+        return self.mask.checks(self.mask.fir_response(taps, density))
+
+
+@dataclass
+class Differentiator(Target):
+    """H = jω, with ω in radians a sample, from zero to `edge`: a ramp of slope 1 gives 1."""
+
+    edge: float
+    ripple_db: float
+    stopband: Band | None
+    name = "differentiating"
+
+    def lengths(self, longest: int) -> range:
+        return range(2, longest + 1, 2) if self.edge > 0.9 else range(3, longest + 1, 2)
+
+    def estimated_length(self) -> int:
+        band = Band(0, self.edge, True, self.ripple_db)
+        return minimax.estimated_length(Mask((band, self.stopband))) if self.stopband else 15
+
+    def ideal(self, length: int) -> np.ndarray:
+        """Lawson's reweighted least squares on the relative error."""
+        passing = np.linspace(0, self.edge, 8 * length + 16)[1:]
+        tolerance = Band(0, self.edge, True, self.ripple_db).tolerance
+        frequencies, wanted, limit = passing, np.pi * passing, np.pi * passing * tolerance
+        if self.stopband:
+            stopping = np.linspace(self.stopband.low, self.stopband.high, 8 * length + 16)
+            frequencies, wanted = np.r_[passing, stopping], np.r_[wanted, 0 * stopping]
+            limit = np.r_[limit, np.full(len(stopping), self.stopband.tolerance)]
+        basis = minimax.amplitude_basis(length, frequencies, odd=True) / limit[:, None]
+        weights, goal = np.ones(len(limit)), wanted / limit
+        half = np.zeros(basis.shape[1])
+        for _ in range(40):
+            root = np.sqrt(weights)
+            half = np.linalg.lstsq(basis * root[:, None], goal * root, rcond=1e-11)[0]
+            weights *= np.abs(basis @ half - goal) + 1e-9
+            weights /= weights.max()
+        return minimax.mirrored(half, length, odd=True)
+
+    def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
+        stop = self.stopband
+        response = fir_response(taps, [self.edge, *(stop[:2] if stop else ())], density)
+        inside = (response.frequencies > 0) & (response.frequencies <= self.edge)
+        slopes = decibels(response.magnitudes[inside] / (np.pi * response.frequencies[inside]))
+        checks = [Check("Slope error", float(np.abs(slopes).max()), self.ripple_db / 2, "dB")]
+        if stop:
+            level = -float(decibels(response.within(stop.low, stop.high).max()))
+            checks.append(Check("Stopband attenuation", level, stop.db, "dB", at_most=False))
+        return checks
+
+
+@dataclass
+class RootRaisedCosine(Target):
+    """A pulse with unity gain at DC. Two in a row are free of intersymbol interference."""
+
+    rolloff: float
+    samples_per_symbol: int
+    attenuation_db: float | None
+    isi_db: float | None
+    name = "root-raised-cosine"
+
+    def lengths(self, longest: int) -> range:
+        return range(2 * self.samples_per_symbol + 1, longest + 1, self.samples_per_symbol)
+
+    def shortest_length(self, longest: int) -> int | None:
+        # Truncation errors do not fall steadily with the span, so try each in turn.
+        return next((n for n in self.lengths(longest) if self.met_by(self.ideal(n))), None)
+
+    def ideal(self, length: int) -> np.ndarray:
+        time, beta = (np.arange(length) - (length - 1) / 2) / self.samples_per_symbol, self.rolloff
+        # The usual quotient, written as sincs so that it has no singular points.
+        taps = (1 - beta) * np.sinc((1 - beta) * time) + beta * sum(
+            np.cos(np.pi * (time + quarter)) * np.sinc(beta * time + quarter)
+            for quarter in (0.25, -0.25)
+        )
+        return taps / taps.sum()
+
+    def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
+        checks = []
+        if self.attenuation_db is not None:
+            edge = min((1 + self.rolloff) / self.samples_per_symbol, 1)
+            response = fir_response(taps, [edge], density)
+            level = decibels(response.magnitudes[0]) - decibels(response.within(edge, 1).max())
+            checks.append(
+                Check("Stopband attenuation", float(level), self.attenuation_db, "dB", False)
+            )
+        if self.isi_db is not None:
+            checks.append(
+                Check("Interference rejection", self.rejection_db(taps), self.isi_db, "dB", False)
+            )
+        return checks
+
+    def rejection_db(self, taps: np.ndarray) -> float:
+        """A symbol over the RMS interference from all others, after two such filters."""
+        pulse = fft.irfft(np.abs(fft.rfft(taps, 2 * len(taps))) ** 2)[: len(taps)]
+        others = pulse[self.samples_per_symbol :: self.samples_per_symbol]
+        return float(decibels(pulse[0]) - decibels(math.sqrt(2) * np.linalg.norm(others)))

@@ -1,0 +1,1 @@
+"""What hardware: Amaranth components for a `Datapath`, and their Verilog."""

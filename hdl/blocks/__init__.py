@@ -1,0 +1,1 @@
+"""The hardware of each block in `fixedpoint/blocks/`, under the same name."""

@@ -1,0 +1,53 @@
+"""A signal-flow graph between two streams: one beat a clock."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Const, Module, Mux, Signal
+
+from ...fixedpoint.blocks.circuit import CircuitBlock
+from ..pipeline import Pipeline
+from ..schedule import schedule
+from ..streams import BlockComponent
+
+
+class CircuitComponent(BlockComponent, block=CircuitBlock):
+    block: CircuitBlock
+
+    def __init__(self, block: CircuitBlock, stalls: bool) -> None:
+        super().__init__(block, stalls)
+        self.schedule = schedule(block.analysis, block.logic_depth)
+        self.latency = self.schedule.latency
+
+    def elaborate(self, platform: Any) -> Module:
+        m, block = Module(), self.block
+        advance = self.advance_signal()
+        m.d.comb += self.s_axis.ready.eq(advance)
+        pipeline = Pipeline(
+            m, block.analysis, self.schedule, self.inputs, self.s_axis.valid, advance
+        )
+        valid = pipeline.valid
+        if not all(block.gives):
+            phase = Signal(range(len(block.gives)))
+            giving = Signal(init=block.gives[0])
+            with m.If(valid & advance):
+                m.d.sync += phase.eq(Mux(phase == len(block.gives) - 1, 0, phase + 1))
+                m.d.sync += giving.eq(_among(phase, [*block.gives[1:], block.gives[0]]))
+            valid = valid & giving
+        pairs = zip(pipeline.outputs, block.output_shifts, strict=True)
+        self.send(m, [value.shift_left(shift) for value, shift in pairs], valid, advance)
+        return m
+
+
+def _among(phase: Signal, wanted: list[bool]) -> Any:
+    """wanted[phase], as a comparison for each run of true entries."""
+    padded = [False, *wanted, False]
+    edges = [k for k in range(len(wanted) + 1) if padded[k] != padded[k + 1]]
+    result = Const(0)
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        inside = phase == start if stop == start + 1 else (phase >= start) if start else Const(1)
+        if stop not in (start + 1, len(wanted)):
+            inside &= phase < stop
+        result |= inside
+    return result

@@ -1,0 +1,60 @@
+"""Delay lines: registers for short delays, RAM for long ones."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib.memory import Memory
+
+#: A delay goes to RAM from this many steps and bits on.
+RAM_STEPS, RAM_BITS = 10, 128
+
+
+class Delays:
+    """The delays that move together when `step` is high. All read zero after a reset."""
+
+    def __init__(self, m: Module, step: Any) -> None:
+        self._m, self._step = m, step
+        self._moves: list[Any] = []
+        self._long: dict[int, list[tuple[Any, Signal]]] = defaultdict(list)
+
+    def on_step(self, statement: Any) -> None:
+        self._moves.append(statement)
+
+    def delayed(self, value: Any, steps: int, name: str, *, init: int = 0) -> Any:
+        """`value` as it was `steps` steps ago, out of a register called `name`."""
+        if steps >= RAM_STEPS and steps * len(value) >= RAM_BITS and not init:
+            result = Signal(value.shape(), name=name)
+            self._long[steps].append((value, result))
+            return result
+        for remaining in reversed(range(steps)):
+            suffix = f"_in_{remaining}" if remaining else ""
+            register = Signal(value.shape(), name=name + suffix, init=init)
+            self.on_step(register.eq(value))
+            value = register
+        return value
+
+    def finish(self, name: str) -> None:
+        """Add the logic to the module. Long delays of equal length share one RAM."""
+        m = self._m
+        for steps, lines in self._long.items():
+            source, result = Cat(line[0] for line in lines), Cat(line[1] for line in lines)
+            # The read port's register and `result` give one step each. Reading one word ahead of
+            # the write keeps the two ports apart.
+            depth = steps - 1
+            memory = Memory(shape=len(source), depth=depth, init=[])
+            m.submodules[f"{name}_delay_{steps}"] = memory
+            write, read = memory.write_port(), memory.read_port()
+            behind = Signal(range(depth), name=f"{name}_write_{steps}")
+            ahead = Signal(range(depth), name=f"{name}_read_{steps}", init=1)
+            # A reset cannot clear RAM, so its words are masked until it has been refilled.
+            filled = Signal(name=f"{name}_filled_{steps}")
+            m.d.comb += [write.addr.eq(behind), write.data.eq(source), write.en.eq(self._step)]
+            m.d.comb += [read.addr.eq(ahead), read.en.eq(self._step)]
+            last = ahead == depth - 1
+            self._moves += [behind.eq(ahead), ahead.eq(Mux(last, 0, ahead + 1))]
+            self._moves += [filled.eq(filled | (ahead == 0)), result.eq(Mux(filled, read.data, 0))]
+        with m.If(self._step):
+            m.d.sync += self._moves

@@ -1,0 +1,104 @@
+"""Streams as Amaranth ports, and the base of every block's component."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth.lib import data, stream, wiring
+
+from ..fixedpoint.datapath import Block
+from ..fixedpoint.formats import Format
+from ..fixedpoint.streams import Stream, Word
+
+
+def shape_of(word: Format) -> Shape:
+    return Shape(word.bits, word.signed)
+
+
+def resized(value: Value, shape: Shape) -> Value:
+    """`value` extended or cut to `shape`."""
+    spare = shape.width - len(value)
+    if spare > 0:
+        value = Cat(value, value[-1].replicate(spare) if value.shape().signed else Const(0, spare))
+    return value[: shape.width].as_signed() if shape.signed else value[: shape.width]
+
+
+def payload_shape(words: Sequence[Word]) -> Any:
+    """A plain number for one word, else a struct with a member for each."""
+    if len(words) == 1:
+        return shape_of(words[0].format)
+    return data.StructLayout({word.name: shape_of(word.format) for word in words})
+
+
+def split(words: Sequence[Word], payload: Any) -> list[Value]:
+    """The words in a payload."""
+    bits, values = Value.cast(payload), []
+    for word in words:
+        values.append(resized(bits[: word.format.bits], shape_of(word.format)))
+        bits = bits[word.format.bits :]
+    return values
+
+
+def join(words: Sequence[Word], values: Sequence[Value]) -> Value:
+    """The payload that holds `values`."""
+    return Cat(resized(v, shape_of(word.format)) for word, v in zip(words, values, strict=True))
+
+
+def signature_of(beat: Stream) -> stream.Signature:
+    return stream.Signature(payload_shape(beat.words))
+
+
+class BlockComponent(wiring.Component):
+    """The hardware of one block: `class FftComponent(BlockComponent, block=Fft)`.
+
+    `s_axis` and `m_axis` carry the block's streams. `m_axis.ready` must have no combinational path
+    to `s_axis.ready`. Where `stalls` is false, `m_axis.ready` is always high and may be ignored.
+    """
+
+    s_axis: Any
+    m_axis: Any
+    #: Clocks to the first output beat from the input beat that completes it, with no stalls.
+    latency: int
+    #: Whether `s_axis.ready` stays high for as long as `m_axis.ready` does.
+    always_ready: bool = True
+    _classes: ClassVar[dict[type[Block], type[BlockComponent]]] = {}
+
+    def __init_subclass__(cls, block: type[Block]) -> None:
+        cls._classes[block] = cls
+
+    def __init__(self, block: Any, stalls: bool) -> None:
+        self.block, self.stalls = block, stalls
+        sink, source = signature_of(block.input), signature_of(block.output)
+        super().__init__({"s_axis": wiring.In(sink), "m_axis": wiring.Out(source)})
+
+    @staticmethod
+    def of(block: Block, stalls: bool) -> BlockComponent:
+        importlib.import_module(f".blocks.{type(block).__module__.split('.')[-1]}", __package__)
+        return BlockComponent._classes[type(block)](block, stalls)
+
+    @property
+    def inputs(self) -> list[Value]:
+        """The words of the input beat."""
+        return split(self.block.input.words, self.s_axis.payload)
+
+    def advance_signal(self) -> Any:
+        """The clock enable of a pipeline that ends in `send`: a register, or a constant 1."""
+        return Signal(init=1, name="advance") if self.stalls else Const(1)
+
+    def send(self, m: Module, values: Sequence[Value], valid: Any, advance: Any) -> None:
+        """Drive `m_axis` from the last stage of a pipeline that moves on when `advance` is high.
+
+        A beat that the sink refuses waits in a skid register, and `advance` falls a clock later.
+        """
+        payload, port = join(self.block.output.words, values), Value.cast(self.m_axis.payload)
+        if not self.stalls:
+            m.d.comb += [port.eq(payload), self.m_axis.valid.eq(valid)]
+            return
+        skid = Signal(len(payload), reset_less=True)
+        with m.If(advance):
+            m.d.sync += skid.eq(payload)
+        m.d.sync += advance.eq(self.m_axis.ready | ~self.m_axis.valid)
+        m.d.comb += [port.eq(Mux(advance, payload, skid)), self.m_axis.valid.eq(valid | ~advance)]

@@ -1,0 +1,1 @@
+"""Is it right: stimuli, the cocotb bench and the simulators that run it."""

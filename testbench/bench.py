@@ -1,0 +1,20 @@
+"""The cocotb bench for every core. The simulator imports it; its top level is the harness."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.triggers import RisingEdge
+
+OUTCOME_FILE = "outcome.json"
+_COUNTS = "fault", "last_scene", "got", "checked", "clocks", "latency", "input_clocks"
+
+
+@cocotb.test()
+async def verilog_equals_model(harness: Any) -> None:
+    await RisingEdge(harness.done)
+    outcome: dict[str, Any] = {name: int(getattr(harness, name).value) for name in _COUNTS}
+    outcome["seen"] = str(harness.seen.value)
+    Path(OUTCOME_FILE).write_text(json.dumps(outcome), encoding="utf-8")
+    assert outcome["fault"] == 0, outcome

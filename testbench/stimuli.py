@@ -1,0 +1,109 @@
+"""The scenes that every core is put through. The bench resets the core before each."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fixedpoint.datapath import Datapath
+from ..fixedpoint.formats import Format
+from ..fixedpoint.streams import Beats
+
+#: A common scene is cut to this many beats and clocks, however long the core remembers.
+_MOST_BEATS, _MOST_CLOCKS = 4200, 80_000
+#: A setting holds for about this many beats.
+_SETTING_BEATS = 40
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`source_stalls` and `sink_stalls` are the chances of a pause on each clock. A scene that is
+    `cut_short` is reset as soon as its last input is taken, with outputs still on their way."""
+
+    name: str
+    inputs: Beats
+    outputs: Beats
+    source_stalls: float = 0.0
+    sink_stalls: float = 0.0
+    cut_short: bool = False
+
+
+def random_words(random: np.random.Generator, word: Format, count: int) -> np.ndarray:
+    """Uniform over the whole format, at any width."""
+    raw = np.zeros(count, object)
+    for _ in range(0, word.bits, 32):
+        raw = raw << 32 | random.integers(0, 1 << 32, count).astype(object)
+    return (raw % (1 << word.bits) + word.min_raw).astype(word.dtype)
+
+
+def lead_beats(datapath: Datapath, legal: Callable[[Beats], Beats] = lambda beats: beats) -> int:
+    """How many input beats it takes to get the first output."""
+
+    def answers(count: int) -> bool:
+        silence = [np.zeros(count, word.format.dtype) for word in datapath.input.words]
+        return len(datapath.run([words[:count] for words in legal(silence)])[0]) > 0
+
+    enough = 1
+    while not answers(enough):
+        enough *= 2
+        if enough > 1 << 26:
+            raise ValueError("the model gives no output")
+    return bisect_left(range(enough), True, enough // 2, key=answers)
+
+
+def common_scenes(
+    datapath: Datapath,
+    legal: Callable[[Beats], Beats] = lambda beats: beats,
+    extra: dict[str, Beats] | None = None,
+    noise_beats: int | None = None,
+    seed: int = 0,
+) -> list[Scene]:
+    """Impulse, step, the worst case, noise, stalls and a reset in mid-stream, then `extra`.
+
+    `legal` makes a generated input into one that the core accepts.
+    """
+    random, words = np.random.default_rng(seed), datapath.input.words
+    least = 2 * lead_beats(datapath, legal) + 4 * math.ceil(1 / datapath.rates[-1]) + 8
+    most = max(min(_MOST_BEATS, int(_MOST_CLOCKS / datapath.interval)), least)
+    span = min(datapath.memory + least, most)
+
+    def noise(count: int) -> Beats:
+        beats = [random_words(random, word.format, count) for word in words]
+        held = np.maximum.accumulate(np.arange(count) * (random.random(count) < 1 / _SETTING_BEATS))
+        return [
+            b[held] if w.field.role == "setting" else b for b, w in zip(beats, words, strict=True)
+        ]
+
+    def levels(pattern: np.ndarray, first_lane_only: bool = False) -> Beats:
+        """Data at the bottom, zero or the top of its range where `pattern` is -1, 0 or 1."""
+        beats = noise(len(pattern))
+        for k, word in enumerate(words):
+            if word.field.role == "data":
+                ends = np.array([word.format.min_raw, 0, word.format.max_raw], word.format.dtype)
+                beats[k] = ends[pattern * (word.lane == 0 or not first_lane_only) + 1]
+        return beats
+
+    def scene(name: str, beats: Beats, *stalls: float, cut_short: bool = False) -> Scene:
+        beats = legal(beats)
+        return Scene(name, beats, datapath.run(beats), *stalls, cut_short=cut_short)
+
+    busy = min(max(span, 300), most)
+    scenes = [
+        scene("full-scale noise", noise(noise_beats or min(max(2 * span, 600), most))),
+        scene("impulse", levels((np.arange(span) == 0).astype(int), first_lane_only=True)),
+        scene("step", levels(np.repeat([1, -1], span))),
+    ]
+    worst = datapath.blocks[0].worst_cases(2 * most)
+    if worst is not None:
+        scenes.append(scene("worst case", worst))
+    scenes += [
+        scene("random extremes", levels(np.repeat(random.choice([-1, 1], busy), 3)[:busy])),
+        scene("stalls on both sides", noise(busy), 0.4, 0.4),
+        scene("reset in mid-stream", noise(span + 3), 0.0, 0.6, cut_short=True),
+        scene("after the reset", noise(busy), 0.1, 0.7),
+    ]
+    return scenes + [scene(name, beats, 0.05, 0.05) for name, beats in (extra or {}).items()]

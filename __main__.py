@@ -1,0 +1,5 @@
+"""`python -m tapsmith`."""
+
+from .cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Arguments in, words out. Commands import what they need late, so that --help is quick."""

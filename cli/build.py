@@ -1,0 +1,36 @@
+"""`tapsmith build`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import AsJson, SimulatorName, print_json, showing_progress
+
+
+def build(
+    spec: Annotated[Path, typer.Argument(help="A spec file, or a design.json to build again.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="Default: build/NAME.")
+    ] = None,
+    verify: Annotated[bool, typer.Option("--verify", help="Also run the cocotb bench.")] = False,
+    simulator: SimulatorName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Design a core; write its Verilog, testbench and report."""
+    with showing_progress(as_json):
+        from ..flow.core import Core
+        from ..flow.jobs import open_design, place_for, summary_lines
+
+        core = Core(open_design(spec).design)
+        verification = core.verify(simulator) if verify else None
+        folder = core.save(place_for(core, output or Path("build", core.name)))
+    if as_json:
+        print_json(core.report())
+    else:
+        print("\n".join(summary_lines(core)))
+        if verification is not None:
+            print(verification)
+        print(f"Verilog: {folder / f'{core.name}.v'}\nReport:  {folder / 'report.html'}")
+    if not core.meets_spec or (verification is not None and not verification.passed):
+        raise typer.Exit(1)

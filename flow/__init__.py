@@ -1,0 +1,1 @@
+"""`Core`, which ties a design to its hardware, its checks and its build folder."""

@@ -1,0 +1,124 @@
+"""Between a user's arrays and the beats of a stream."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..fixedpoint.errors import BadInput
+from ..fixedpoint.formats import Format
+from ..fixedpoint.rounding import round_shift
+from ..fixedpoint.streams import Beats, Field, Stream
+
+
+def _is_fxp(value: Any) -> bool:
+    return "fxpmath" in sys.modules and isinstance(value, sys.modules["fxpmath"].Fxp)
+
+
+@dataclass(frozen=True)
+class Given:
+    """A user's input as beats, and the form in which they expect the output."""
+
+    beats: Beats
+    as_fxp: bool
+    #: Whether frames came as rows, and complex samples as (real, imaginary) pairs.
+    in_rows: bool
+    in_pairs: bool
+
+    @staticmethod
+    def read(stream: Stream, x: Any, *others: Any) -> Given:
+        """`others` are the stream's settings, then `user` and `last`; a scalar holds throughout."""
+        field, *rest = stream.fields
+        parts = _raw_parts(x, field)
+        in_pairs = field.complex and len(parts) == 1 and parts[0].shape[1:][-1:] == (2,)
+        if in_pairs:
+            parts = [parts[0][..., 0], parts[0][..., 1]]
+        shape = parts[0].shape
+        if len(shape) != 1 and shape[1:] != (stream.frame * stream.lanes,):
+            rows = f", or rows of {stream.frame * stream.lanes}" if stream.frame > 1 else ""
+            raise BadInput(f"The input has the shape {shape}. Give a flat array of samples{rows}.")
+        parts = [part.ravel() for part in parts]
+        samples = {field.name: [*parts, np.zeros_like(parts[0])]}
+        count = len(parts[0]) // stream.lanes
+        needed = [f.name for f in rest if f.role in ("data", "setting")]
+        if not len(needed) <= len(others) <= len(rest):
+            raise BadInput(f"This core takes the arrays: {', '.join([field.name, *needed])}.")
+        for other, values in zip(rest, [*others, *[0] * len(rest)], strict=False):
+            own = [part.ravel() for part in _raw_parts(values, other)]
+            if len(own[0]) not in (1, count):
+                raise BadInput(f"{other.name} has {len(own[0])} values for {count} input beats.")
+            samples[other.name] = [np.resize(part, count) for part in (*own, 0 * own[0])]
+        return Given(stream.beats(samples), _is_fxp(x), len(shape) > 1, in_pairs)
+
+    def arranged(self, source: Stream, sink: Stream, values: np.ndarray) -> np.ndarray:
+        """Output samples with a row for each whole frame, unless frames came in flat."""
+        width = sink.frame * sink.lanes
+        if sink.frame == 1 or (source.frame > 1 and not self.in_rows):
+            return values
+        return values[: len(values) // width * width].reshape(-1, width, *values.shape[1:])
+
+    def result(self, source: Stream, sink: Stream, beats: Beats) -> Any:
+        """The output in the kind that came in: one array, or a dict if it has several fields."""
+        fields = {}
+        for field in sink.data:
+            parts = [self.arranged(source, sink, part) for part in sink.samples(beats, field)]
+            fields[field.name] = (
+                _as_fxp(parts, field.format) if self.as_fxp else self._raw(parts, field)
+            )
+        return fields if len(fields) > 1 else fields[sink.data[0].name]
+
+    def _raw(self, parts: list[np.ndarray], field: Field) -> np.ndarray:
+        if not field.complex:
+            return parts[0]
+        # A complex float holds 53 bits of each part.
+        if self.in_pairs or field.format.bits > 53:
+            return np.stack(parts, axis=-1)
+        return parts[0] + 1j * parts[1]
+
+
+def _raw_parts(values: Any, field: Field) -> list[np.ndarray]:
+    word, shift = field.format, 0
+    if _is_fxp(values):
+        values, shift = values.val, values.n_frac - word.fraction_bits
+    array = np.asarray(values)
+    if array.dtype.kind == "f" and not isinstance(values, np.ndarray):
+        array = np.array(values, object)  # numpy turns mixed 64-bit integers into floats.
+    if np.iscomplexobj(array) and not field.complex:
+        raise BadInput(f"{field.name} is complex, but the core is real. Set input.complex = true.")
+    parts = []
+    for part in (np.real(array), np.imag(array)) if np.iscomplexobj(array) else (array,):
+        if part.dtype.kind not in "iub":
+            if part.dtype.kind not in "fO" or not np.all(part % 1 == 0):
+                raise BadInput(
+                    f"{field.name} must be raw integers or an fxpmath.Fxp. For real values, use "
+                    "core.input.format.raw(x)."
+                )
+            part = np.asarray(np.frompyfunc(int, 1, 1)(part)) if word.bits > 53 else part
+        if shift:
+            whole = np.asarray(np.frompyfunc(int, 1, 1)(part))
+            part = np.asarray(round_shift(whole, shift, "floor"))
+            if np.any(round_shift(part, -shift, "floor") != whole):
+                raise BadInput(f"{field.name} has more fraction bits than its format, {word}.")
+        if part.size and not word.min_raw <= int(part.min()) <= int(part.max()) <= word.max_raw:
+            raise BadInput(
+                f"{field.name} runs from {part.min()} to {part.max()}, but its raw words ({word}) "
+                f"run from {word.min_raw} to {word.max_raw}. Scale it, or widen the input."
+            )
+        parts.append(part.astype(word.dtype, copy=False))
+    return parts
+
+
+def _as_fxp(parts: list[np.ndarray], word: Format) -> Any:
+    from fxpmath.objects import Fxp
+
+    if len(parts) > 1 and word.bits > 53:
+        raise BadInput("A complex Fxp cannot hold words this wide. Pass raw integers instead.")
+    raw = parts[0] + 1j * parts[1] if len(parts) > 1 else parts[0]
+    shape = {"signed": word.signed, "n_word": word.bits, "n_frac": word.fraction_bits}
+    result = Fxp(np.zeros(raw.shape, complex if len(parts) > 1 else float), **shape)
+    # Set directly: fxpmath's own conversion is slow, and inexact above 54 bits.
+    result.val = raw
+    return result

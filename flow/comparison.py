@@ -1,0 +1,100 @@
+"""The bit-true model against floating point: the error bound, and the measured noise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..designs.design import Design, Signals
+from ..designs.findings import Check
+from ..fixedpoint.streams import Beats, Field
+
+
+def float_output(
+    design: Design, respond: Callable[[Signals], Signals], inputs: Beats, outputs: Beats
+) -> Signals:
+    """`design.reference` or `design.ideal` on each channel, lined up with the model's outputs."""
+    channels, sink = design.spec.hardware.channels, design.datapath.output
+    values = design.datapath.input.values(inputs)
+    joined: Signals = {}
+    for channel in range(channels if len(outputs[0]) else 0):
+        own = {name: samples[channel::channels] for name, samples in values.items()}
+        for name, samples in respond(own).items():
+            blank = np.zeros(len(outputs[0]) * sink.lanes, complex)
+            place = joined.setdefault(name, blank)[channel::channels]
+            flat = np.ravel(samples)[: len(place)]
+            place[: len(flat)] = flat
+    is_complex = {field.name: field.complex for field in sink.fields}
+    return {name: y if is_complex[name] else np.real(y) for name, y in joined.items()}
+
+
+def _in_range(design: Design, field: Field, exact: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Real values as the output's overflow mode would leave them."""
+    word = field.format
+    low, high = float(word.min_raw * word.lsb), float(word.max_raw * word.lsb)
+    if design.spec.output.overflow == "saturate":
+        return np.clip(exact, low, high)
+    period = high - low + float(word.lsb)
+    return exact - np.rint((exact - seen) / period) * period
+
+
+def _errors(design: Design, field: Field, exact: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    parts = (np.real, np.imag) if field.complex else (np.real,)
+    return np.array([p(seen) - _in_range(design, field, p(exact), p(seen)) for p in parts])
+
+
+def worst_errors_lsb(design: Design, inputs: Beats, outputs: Beats) -> dict[str, float]:
+    """By how much each output field strays from the reference, beyond the reference's own
+    floating-point error."""
+    sink = design.datapath.output
+    exact, seen = float_output(design, design.reference, inputs, outputs), sink.values(outputs)
+    worst = {}
+    for field in sink.data:
+        if field.name in exact:
+            error = np.abs(_errors(design, field, exact[field.name], seen[field.name])).max()
+            slack = 2.0 ** (field.format.bits - 44)
+            worst[field.name] = max(float(error) / float(field.format.lsb) - slack, 0.0)
+    return worst
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Float against quantized. `snr_db` sets the bit-true output against the float design's, and
+    `rounding_snr_db` against the quantized coefficients' exact response; None is no error."""
+
+    checks: list[Check]
+    snr_db: float | None
+    rounding_snr_db: float | None
+    max_error_lsb: float
+    error_bound_lsb: float | None
+
+    @property
+    def meets_spec(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+def compare(design: Design) -> Comparison:
+    source, sink = design.datapath.input, design.datapath.output
+    inputs = design.legal(source.beats_of(design.test_signal(np.random.default_rng(0))))
+    outputs = design.datapath.run(inputs)
+    seen = sink.values(outputs)
+
+    def snr_db(respond: Callable[[Signals], Signals]) -> float | None:
+        exact = float_output(design, respond, inputs, outputs)
+        field = next((field for field in sink.data if field.name in exact), None)
+        if field is None:
+            return None
+        noise = float(np.sum(_errors(design, field, exact[field.name], seen[field.name]) ** 2))
+        power = float(np.sum(np.abs(exact[field.name]) ** 2))
+        return 10 * math.log10(power / noise) if noise > power * 1e-28 and power else None
+
+    return Comparison(
+        checks=design.checks(),
+        snr_db=snr_db(design.ideal),
+        rounding_snr_db=snr_db(design.reference),
+        max_error_lsb=max(worst_errors_lsb(design, inputs, outputs).values(), default=0.0),
+        error_bound_lsb=design.error_bound_lsb,
+    )

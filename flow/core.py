@@ -1,0 +1,215 @@
+"""`Core`: a finished design with its model, its hardware and its reports."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..designs.design import Design, Signals
+from ..designs.loading import SpecSource, load_spec
+from ..fixedpoint import progress
+from ..fixedpoint.errors import BadInput
+from ..fixedpoint.streams import Field
+from ..testbench.stimuli import lead_beats
+from . import description
+from .arrays import Given
+from .comparison import Comparison, compare, float_output
+from .folder import DESIGN_FILE, design_text, read_design, read_report, to_json, write_files
+from .verification import Verification, judge, scenes_for
+
+if TYPE_CHECKING:
+    from ..hdl.core import CoreComponent
+    from ..hdl.verilog import Netlist
+
+
+def build(spec: SpecSource) -> Core:
+    """Design the core for a spec: a TOML file, a dict or a typed spec.
+
+    Raises BadInput for a spec that cannot be read, and UnmetSpec for one that cannot be met.
+    Given coefficients that miss their bands still make a core, whose `meets_spec` is false.
+    """
+    return Core(load_spec(spec).design())
+
+
+def load(path: str | os.PathLike[str]) -> Core:
+    """Open a build folder or a `design.json`. Nothing is searched for again."""
+    path = Path(path)
+    core = Core(read_design(path / DESIGN_FILE if path.is_dir() else path))
+    if path.is_dir():
+        core.folder, report = path, read_report(path)
+        core.evidence = {key: report[key] for key in ("verification", "synthesis") if key in report}
+    return core
+
+
+class Core:
+    """Made by `build` and `load`. Amaranth, cocotb and matplotlib load only when needed."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        #: The build folder that this core was loaded from or saved to.
+        self.folder: Path | None = None
+        #: What verification and synthesis have found. It joins the report.
+        self.evidence: dict[str, Any] = {}
+
+    def __repr__(self) -> str:
+        return f"<Core {self.name}: {self.design.summary()}>"
+
+    @property
+    def name(self) -> str:
+        return self.design.spec.name
+
+    @property
+    def input(self) -> Field:
+        return self.design.datapath.input.data[0]
+
+    @property
+    def output(self) -> Field:
+        """The first field of the output."""
+        return self.design.datapath.output.data[0]
+
+    @property
+    def meets_spec(self) -> bool:
+        return self.design.meets_spec
+
+    @property
+    def error_bound_lsb(self) -> float | None:
+        """The most by which `model` can differ from `reference`, clipped to the output's range."""
+        return self.design.error_bound_lsb
+
+    @property
+    def latency_clocks(self) -> int:
+        return self._netlist.latency_clocks
+
+    @property
+    def cost(self) -> dict[str, int]:
+        datapath, netlist = self.design.datapath, self._netlist
+        return {
+            "adders": datapath.adders,
+            "multipliers": datapath.multipliers,
+            "register_bits": netlist.register_bits,
+            "memory_bits": netlist.memory_bits,
+        }
+
+    def model(self, x: Any, *settings: Any) -> Any:
+        """The bit-true output, from reset: raw integers or an `fxpmath.Fxp` in, the same kind out.
+
+        Each run-time setting follows as a further array, or as one value that holds throughout.
+        An output with several fields comes as a dict.
+        """
+        datapath = self.design.datapath
+        given = Given.read(datapath.input, x, *settings)
+        return given.result(datapath.input, datapath.output, datapath.run(given.beats))
+
+    def reference(self, x: Any, *settings: Any) -> Any:
+        """What `model` would give with no rounding or clipping, computed in floating point from
+        the quantized coefficients. In output LSBs for raw integers; real values for an Fxp."""
+        return self._in_floats(self.design.reference, x, *settings)
+
+    def ideal(self, x: Any, *settings: Any) -> Any:
+        """Like `reference`, for the float design before its coefficients were quantized."""
+        return self._in_floats(self.design.ideal, x, *settings)
+
+    def _in_floats(self, respond: Callable[[Signals], Signals], x: Any, *settings: Any) -> Any:
+        datapath = self.design.datapath
+        source, sink = datapath.input, datapath.output
+        given = Given.read(source, x, *settings)
+        values = float_output(self.design, respond, given.beats, datapath.run(given.beats))
+        fields = {
+            field.name: given.arranged(source, sink, values.get(field.name, np.zeros(0)))
+            / (1 if given.as_fxp else float(field.format.lsb))
+            for field in sink.data
+        }
+        return fields if len(fields) > 1 else fields[self.output.name]
+
+    def compare(self) -> Comparison:
+        """Float against quantized: the spec's figures, and the noise on a test signal."""
+        return self._comparison
+
+    def with_bits(self, bits: int) -> Core:
+        """The same spec, designed again for coefficients of `bits` bits."""
+        return Core(self.design.with_bits(bits))
+
+    def component(self) -> CoreComponent:
+        """The core as an Amaranth `wiring.Component` with `amaranth.lib.stream` ports."""
+        from ..hdl.core import CoreComponent
+
+        return CoreComponent(self.design.datapath)
+
+    def verilog(self) -> str:
+        return self._netlist.with_header(description.verilog_header(self))
+
+    def source(self) -> bytes:
+        """The Verilog as it is in the build folder or, where there is none, as generated."""
+        if self.folder is None:
+            return self.verilog().encode()
+        path = self.folder / f"{self.name}.v"
+        try:
+            return path.read_bytes()
+        except OSError as error:
+            raise BadInput(f"{path}: {error.strerror}. Build the core again.") from None
+
+    def verify(
+        self, simulator: str | None = None, *, waves: bool = False, samples: int | None = None
+    ) -> Verification:
+        """Run the cocotb bench on `source()`, and hold the model against the reference.
+
+        `samples` sets the length of the noise. `waves` leaves a waveform file in the build folder,
+        or else in the current one.
+        """
+        from ..testbench.simulation import simulate
+
+        progress.step("Computing the expected outputs")
+        design, scenes = self.design, scenes_for(self.design, samples)
+        simulation = simulate(
+            self.name,
+            self.source(),
+            design.datapath,
+            scenes,
+            latency=self.latency_clocks,
+            lead=lead_beats(design.datapath, design.legal),
+            simulator=simulator,
+            waves=(self.folder or Path()) if waves else None,
+        )
+        verification = judge(design, scenes, simulation)
+        self.evidence["verification"] = verification.to_plain()
+        return verification
+
+    def report(self) -> dict[str, Any]:
+        """The contents of `report.json`."""
+        return description.report(self)
+
+    def report_files(self) -> dict[str, str]:
+        from ..report.page import render
+
+        report = self.report()
+        progress.step("Drawing the report")
+        return {"report.json": to_json(report) + "\n", "report.html": render(self.design, report)}
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the build folder. If anything fails, what was there before stays whole."""
+        from ..testbench.harness import harness_files
+
+        files = {f"{self.name}.v": self.verilog(), DESIGN_FILE: design_text(self.design)}
+        progress.step("Writing the test vectors")
+        scenes = scenes_for(self.design)
+        files |= harness_files(self.name, self.design.datapath, scenes, self.latency_clocks)
+        write_files(Path(folder), files | self.report_files())
+        self.folder = Path(folder)
+        return self.folder
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        progress.step("Measuring float against quantized")
+        return compare(self.design)
+
+    @cached_property
+    def _netlist(self) -> Netlist:
+        from ..hdl.verilog import convert
+
+        progress.step("Generating Verilog")
+        return convert(self.design.datapath, self.name)

@@ -1,0 +1,34 @@
+"""What the commands do with files, apart from how they talk about it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..report.wording import cost_line, counted
+from .core import Core, build, load
+from .folder import read_report
+
+
+def open_design(path: Path) -> Core:
+    """The core of a build folder, a design.json or a spec."""
+    return load(path) if path.is_dir() or path.suffix == ".json" else build(path)
+
+
+def place_for(core: Core, folder: Path) -> Path:
+    """Where a build goes. One that failed does not replace one that met its spec."""
+    failed = not core.meets_spec or not core.evidence.get("verification", {}).get("passed", True)
+    return folder / "failed" if failed and read_report(folder).get("meets_spec") else folder
+
+
+def summary_lines(core: Core) -> list[str]:
+    """What was built, what it costs and whether it meets the spec."""
+    checks = core.compare().checks
+    lines = [
+        f"{core.name}: {core.design.summary()}",
+        f"  {cost_line(core.cost)}; latency {counted(core.latency_clocks, 'clock')}",
+        *(f"  {check}" for check in checks),
+        *(f"  {note}" for note in core.design.notes()),
+    ]
+    if checks:
+        lines.append("Meets the spec." if core.meets_spec else "Does NOT meet the spec.")
+    return lines

@@ -1,0 +1,1 @@
+"""What a person sees: plots, tables and the HTML page."""

@@ -1,0 +1,66 @@
+"""Sentences about a core that the report, the Verilog's header and the terminal share."""
+
+from __future__ import annotations
+
+import math
+
+from ..designs.design import Design
+from ..fixedpoint.ports import core_ports
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.6g} {noun}{'' if count == 1 else 's'}"
+
+
+def cost_line(cost: dict[str, int]) -> str:
+    """ "41 adders, 1,204 register bits": whatever is not zero."""
+    return ", ".join(
+        f"{count:,} {(name if count > 1 else name.rstrip('s')).replace('_', ' ')}"
+        for name, count in cost.items()
+        if count
+    )
+
+
+def contract(design: Design, latency_clocks: int) -> list[str]:
+    """How the core is to be driven, and what it promises."""
+    datapath, output = design.datapath, design.spec.output
+    rate, interval = datapath.rates[-1], datapath.interval
+    pace = float(interval) if datapath.backpressure else math.ceil(interval)
+    rates = "one output beat for each input beat"
+    if rate != 1:
+        given, taken = rate.as_integer_ratio()
+        rates = f"{counted(given, 'output beat')} for {counted(taken, 'input beat')}"
+    lines = [
+        f"Rate: {rates}, and at most one input beat "
+        + ("a clock." if pace == 1 else f"in {counted(pace, 'clock')}."),
+        f"Latency: {counted(latency_clocks, 'clock')} from the last input that an output needs.",
+        "Reset: rst is synchronous and active high. Hold it for one clock before the first sample.",
+    ]
+    if not datapath.backpressure:
+        lines.append("There is no tready: the sink must take every output beat.")
+    for side, stream in ("input", datapath.input), ("output", datapath.output):
+        if stream.frame > 1:
+            lines.append(
+                f"An {side} frame is {stream.frame} beats, counted from reset; tlast ends it."
+            )
+    bound = design.error_bound_lsb
+    if output.bits == "full":
+        lines.append("Output: every bit is kept.")
+    else:
+        overflow = "saturated" if output.overflow == "saturate" else "wrapped"
+        within = f", within {bound:.4g} LSB of exact arithmetic" if bound is not None else ""
+        lines.append(f"Output: rounded {output.rounding} and {overflow}{within}.")
+    return lines
+
+
+def instantiation(design: Design) -> str:
+    ports, name = core_ports(design.datapath), design.spec.name
+    width = max(len(port.name) for port in ports)
+    wires = {port: f"({port.name})" + "," * (port is not ports[-1]) for port in ports}
+    rows = [
+        f"    .{port.name:<{width}} {wires[port]:<{width + 3}}"
+        f"  // {'input' if port.is_input else 'output'}"
+        + (f" [{port.bits - 1}:0]" if port.bits > 1 else "")
+        for port in ports
+    ]
+    return "\n".join([f"{name} u_{name} (", *rows, ");"])

@@ -1,0 +1,42 @@
+"""What every example must do, whatever its kind."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from proving import lint, prove
+
+import tapsmith
+from tapsmith.designs.catalogue import example_path, examples
+from tapsmith.flow.verification import scenes_for
+
+
+def corrupted(verilog):
+    """One addition, subtraction or product after another made into something else."""
+    places = [m.start(1) for m in re.finditer(r"^\s*assign \S+ += .*? ([-+*]) ", verilog, re.M)]
+    for place in places[len(places) // 2 :] + places[: len(places) // 2]:
+        yield f"{verilog[:place]}^{verilog[place + 1 :]}"
+
+
+@pytest.mark.parametrize("name", examples())
+def test_example_builds_verifies_and_fails_when_corrupted(name, tmp_path):
+    built = tapsmith.build(example_path(name))
+    assert built.meets_spec
+    built.save(tmp_path)
+    report = json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))
+    assert {"adders", "multipliers", "register_bits", "memory_bits"} <= set(report["cost"])
+
+    core = tapsmith.load(tmp_path)
+    assert core.design.datapath == built.design.datapath
+    assert core.report() == built.report()
+    noise = scenes_for(built.design)[0]
+    assert all(map(np.array_equal, core.design.datapath.run(noise.inputs), noise.outputs))
+
+    path = tmp_path / f"{core.name}.v"
+    verilog = path.read_text(encoding="utf-8")
+    assert ("*" in re.sub("//.*", "", verilog)) == (report["cost"]["multipliers"] > 0)
+    lint(verilog)
+    prove(core)
+    path.write_text(next(corrupted(verilog)), encoding="utf-8")
+    assert not core.verify().passed

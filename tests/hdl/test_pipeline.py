@@ -1,0 +1,14 @@
+import pytest
+from proving import lint, prove_blocks
+from random_circuits import block_of, random_circuit
+
+from tapsmith.fixedpoint.adders.search import csd_graph
+from tapsmith.fixedpoint.lowering import lower
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_random_circuits_equal_their_model(seed):
+    circuit = lower(random_circuit(seed, size=10), lambda c: map(csd_graph, c[seed % 2 :]))
+    gives = [(True,), (True, False, False), (False, True, True, False)][seed // 3 % 3]
+    block = block_of(circuit, logic_depth=[1, 2, None][seed % 3], gives=gives)
+    lint(prove_blocks(block, backpressure=seed % 4 > 0).with_header([]))

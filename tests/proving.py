@@ -1,0 +1,57 @@
+"""Putting cores and bare blocks through the bench."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import tapsmith
+from tapsmith.fixedpoint.datapath import Datapath
+from tapsmith.hdl.verilog import convert
+from tapsmith.testbench.simulation import simulate
+from tapsmith.testbench.simulators import run_verilator
+from tapsmith.testbench.stimuli import common_scenes, lead_beats, random_words
+
+
+def fir(taps, **tables):
+    """The core for given taps, by default with its full output."""
+    spec = {"kind": "fir", "filter": {"coefficients": taps}, "output": {"bits": "full"}}
+    return tapsmith.build(spec | tables)
+
+
+def noise(core, count, seed=0):
+    """Full-scale raw input for a real core."""
+    return random_words(np.random.default_rng(seed), core.input.format, count)
+
+
+def prove(core, simulator=None):
+    """The core verifies, and has the latency and the rate that it states."""
+    verification = core.verify(simulator)
+    assert verification.passed, verification.problem
+    assert verification.simulation.latency_clocks == core.latency_clocks
+    assert verification.simulation.clocks_per_beat <= np.ceil(float(core.design.datapath.interval))
+    return verification
+
+
+def prove_blocks(*blocks, backpressure=True):
+    """The hardware of these blocks equals their models."""
+    datapath = Datapath(blocks, backpressure)
+    netlist = convert(datapath, "dut")
+    simulation = simulate(
+        "dut",
+        netlist.with_header([]),
+        datapath,
+        common_scenes(datapath),
+        latency=netlist.latency_clocks,
+        lead=lead_beats(datapath),
+    )
+    assert simulation.problem is None, simulation.problem
+    assert simulation.latency_clocks == netlist.latency_clocks
+    return netlist
+
+
+def lint(verilog):
+    """Raises CheckFailed on any warning of `verilator --lint-only -Wall`."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "core.v").write_text(verilog, encoding="utf-8")
+        run_verilator(["--lint-only", "-Wall", "--language", "1364-2005", "core.v"], Path(folder))

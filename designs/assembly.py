@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from ..fixedpoint.adders.search import Goal, adder_graph, csd_graph
 from ..fixedpoint.analysis import Analysis
 from ..fixedpoint.blocks.circuit import CircuitBlock
-from ..fixedpoint.circuit import Circuit
+from ..fixedpoint.circuit import Circuit, Term
 from ..fixedpoint.complexwire import ComplexWire
 from ..fixedpoint.datapath import Block, Datapath
 from ..fixedpoint.errors import BadInput
@@ -22,7 +21,7 @@ from .spec import Spec
 
 Signal = Wire | ComplexWire
 #: Takes a signal for each data field and setting of the input. Gives "y", or named outputs.
-Structure = Callable[..., Signal | Mapping[str, Signal]]
+Structure = Callable[..., Any]
 
 #: The share of an output LSB that inner rounding may take. Below a half, an output rounded to
 #: nearest is within one LSB, and is exactly zero once the true response has died away.
@@ -46,13 +45,18 @@ def datapath(spec: Spec, *blocks: Block) -> Datapath:
 def on_each_part(structure: Callable[..., Any]) -> Structure:
     """A real structure, made to filter the two parts of a complex signal alike."""
 
-    def either(x: Signal, *settings: Wire) -> Signal | Mapping[str, Signal]:
-        if isinstance(x, Wire):
+    def part_of(x: Any, part: str) -> Any:
+        return [getattr(lane, part) for lane in x] if isinstance(x, list) else getattr(x, part)
+
+    def joined(real: Any, imag: Any) -> Any:
+        if isinstance(real, Mapping):
+            return {name: joined(real[name], imag[name]) for name in real}
+        return list(map(joined, real, imag)) if isinstance(real, list) else ComplexWire(real, imag)
+
+    def either(x: Any, *settings: Wire) -> Any:
+        if isinstance(x[0] if isinstance(x, list) else x, Wire):
             return structure(x, *settings)
-        real, imag = structure(x.real, *settings), structure(x.imag, *settings)
-        if isinstance(real, Wire):
-            return ComplexWire(real, imag)
-        return {name: ComplexWire(real[name], imag[name]) for name in real}
+        return joined(*(structure(part_of(x, part), *settings) for part in ("real", "imag")))
 
     return either
 
@@ -75,52 +79,64 @@ def circuit_block(
     structure: Structure,
     *,
     source: Stream | None = None,
-    formats: Mapping[str, Format | None] | None = None,
+    formats: Mapping[str, Format | int | None] | None = None,
     gives: tuple[bool, ...] = (True,),
     full_fraction_bits: int | None = None,
     multipliers: Multipliers | None = None,
+    parallel: bool = False,
 ) -> CircuitBlock:
     """Build `structure`, which is written for one channel, as the spec asks.
 
-    `source` is the input stream, if not the spec's. `formats` gives output fields a format other
-    than the spec's, None keeping every bit; `full_fraction_bits` then fixes their binary point.
-    `gives` says which steps give an output, as in `CircuitBlock`.
+    `source` is the input stream, if not the spec's. Where it has lanes, the structure gets a list
+    of signals, the earliest first; it gives lists for an output with lanes. A structure that can
+    take the spec's own lanes is `parallel`. `gives` says which steps give an output.
+
+    `formats` gives output fields a format other than the spec's. A number is the fraction bits of
+    a word as wide as it needs to be. None keeps every bit, at `full_fraction_bits` if given.
     """
     source = source or input_stream(spec)
     channels = spec.hardware.channels
-    _refuse_unbuildable(spec, gives)
+    _refuse_unbuildable(spec, gives, parallel)
     graph = Graph()
-    wires = {word.name: graph.input(word.name, word.format) for word in source.words}
-    result = structure(
-        *(
-            ComplexWire(wires[f"{f.name}_re"], wires[f"{f.name}_im"])
-            if f.complex
-            else wires[f.name]
-            for f in source.fields
-            if f.role in ("data", "setting")
-        )
-    )
-    signals = {"y": result} if isinstance(result, Signal) else dict(result)
+    wires = {word: graph.input(word.name, word.format) for word in source.words}
+
+    def signal_of(field: Field) -> Signal | list[Signal]:
+        own = [wire for word, wire in wires.items() if word.field == field]
+        lanes = list(map(ComplexWire, own[::2], own[1::2])) if field.complex else own
+        return list(lanes) if len(lanes) > 1 else lanes[0]
+
+    result = structure(*(signal_of(f) for f in source.fields if f.role in ("data", "setting")))
+    named = result if isinstance(result, Mapping) else {"y": result}
+    signals = {name: own if isinstance(own, list) else [own] for name, own in named.items()}
+    lanes = len(next(iter(signals.values())))
     wanted = {name: spec.output.format(spec.input.format) for name in signals} | dict(formats or {})
-    parts = [(name, part) for name, signal in signals.items() for part in _parts(signal)]
-    sidebands = [field for field in source.fields if field.role in ("user", "last")]
+    parts = [
+        (n, p) for lane in range(lanes) for n, own in signals.items() for p in _parts(own[lane])
+    ]
+    sidebands = {
+        word.field: wire for word, wire in wires.items() if word.field.role in ("user", "last")
+    }
 
     outputs = [_quantized(spec, wire, wanted[name], name) for name, wire in parts]
-    circuit = graph.freeze(outputs + [wires[field.name] for field in sidebands])
+    circuit = graph.freeze([*outputs, *sidebands.values()])
     circuit = _settle(circuit, [wanted[name] for name, _ in parts] + [f.format for f in sidebands])
+    block = lower(circuit, multipliers or constant_multipliers(spec))
 
-    fields = []
-    for name, signal in signals.items():
-        own = [term for term, part in zip(circuit.outputs, parts, strict=False) if part[0] == name]
-        word = wanted[name] or _full_format(
-            spec, replace(circuit, outputs=tuple(own)), full_fraction_bits
-        )
-        fields.append(Field(name, word, isinstance(signal, ComplexWire)))
-    lowered = lower(circuit, multipliers or constant_multipliers(spec))
+    fields, analysis = [], None
+    for name, own in signals.items():
+        word = wanted[name]
+        if not isinstance(word, Format):
+            analysis = analysis or Analysis(block)
+            terms = [
+                term for term, part in zip(block.outputs, parts, strict=False) if part[0] == name
+            ]
+            point = full_fraction_bits if word is None else word
+            word = narrowest_format(analysis, terms, point, spec.output.signed)
+        fields.append(Field(name, word, isinstance(own[0], ComplexWire)))
     return CircuitBlock(
         input=source,
-        output=Stream((*fields, *sidebands), source.lanes, source.frame),
-        circuit=lowered.interleaved(channels),
+        output=Stream((*fields, *sidebands), lanes, source.frame),
+        circuit=block.interleaved(channels),
         gives=tuple(step for step in gives for _ in range(channels)),
         logic_depth=spec.hardware.logic_depth,
     )
@@ -130,18 +146,21 @@ def _parts(signal: Signal) -> list[Wire]:
     return [signal] if isinstance(signal, Wire) else [signal.real, signal.imag]
 
 
-def _quantized(spec: Spec, wire: Wire, word: Format | None, name: str) -> Wire:
+def _quantized(spec: Spec, wire: Wire, word: Format | int | None, name: str) -> Wire:
     if word is None:
         return wire
+    if isinstance(word, int):
+        return wire.rounded(word, "half-up").named(name)
     rounded = wire.rounded(word.fraction_bits, spec.output.rounding).named(f"{name}_rounded")
     if spec.output.overflow == "wrap":
         return rounded.wrapped(word).named(name)
     return rounded.clipped(word.min_raw * word.lsb, word.max_raw * word.lsb).named(name)
 
 
-def _settle(circuit: Circuit, outputs: list[Format | None]) -> Circuit:
-    if None not in outputs:
-        return choose_precision(circuit, [float(w.lsb) * INNER_ERROR_LSB for w in outputs if w])
+def _settle(circuit: Circuit, outputs: list[Format | int | None]) -> Circuit:
+    points = [w.fraction_bits if isinstance(w, Format) else w for w in outputs if w is not None]
+    if len(points) == len(outputs):
+        return choose_precision(circuit, [2.0**-bits * INNER_ERROR_LSB for bits in points])
     if any(getattr(node, "fraction_bits", 0) is None for node in circuit.nodes):
         raise BadInput(
             'output.bits: this filter rounds inside, so it has no "full" output. Give a number.'
@@ -149,19 +168,20 @@ def _settle(circuit: Circuit, outputs: list[Format | None]) -> Circuit:
     return circuit
 
 
-def _full_format(spec: Spec, circuit: Circuit, fraction_bits: int | None) -> Format:
-    """The narrowest format that holds every output of `circuit` exactly."""
-    analysis = Analysis(circuit)
+def narrowest_format(
+    analysis: Analysis, terms: Sequence[Term], fraction_bits: int | None, signed: bool
+) -> Format:
+    """The format that holds every value on these edges exactly."""
     if fraction_bits is None:
-        fraction_bits = max(analysis.fraction_bits_of(term) for term in circuit.outputs)
+        fraction_bits = max(analysis.fraction_bits_of(term) for term in terms)
     lsb = Format(1, fraction_bits).lsb
-    ends = [int(end / lsb) for term in circuit.outputs for end in analysis.range_of(term)]
-    return Format.holding(min(ends), max(ends), fraction_bits, signed=spec.output.signed)
+    ends = [int(end / lsb) for term in terms for end in analysis.range_of(term)]
+    return Format.holding(min(ends), max(ends), fraction_bits, signed=signed)
 
 
-def _refuse_unbuildable(spec: Spec, gives: tuple[bool, ...]) -> None:
+def _refuse_unbuildable(spec: Spec, gives: tuple[bool, ...], parallel: bool) -> None:
     hardware = spec.hardware
-    if hardware.samples_per_clock > 1:
+    if hardware.samples_per_clock > 1 and not parallel:
         raise BadInput("hardware.samples_per_clock: this filter has no parallel form. Use 1.")
     if hardware.user_bits and (hardware.channels > 1 or not all(gives)):
         raise BadInput(

@@ -6,7 +6,7 @@ precision is lost only at `Round`, `Clip` and `Wrap` nodes. Before the first ste
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -165,7 +165,7 @@ class Circuit:
                 longest[term.node] = max(longest[term.node], term.delay)
         return longest
 
-    def with_nodes(self, changes: dict[int, Node]) -> Circuit:
+    def with_nodes(self, changes: Mapping[int, Node]) -> Circuit:
         nodes = tuple(changes.get(index, node) for index, node in enumerate(self.nodes))
         return Circuit(nodes, self.outputs)
 

@@ -6,6 +6,7 @@ import importlib
 import math
 import pkgutil
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,6 +16,7 @@ from typing import Annotated
 from pydantic import PlainSerializer, PlainValidator
 
 from . import blocks
+from .errors import BadInput
 from .storage import Tagged
 from .streams import Beats, Stream
 
@@ -51,6 +53,15 @@ class Block(Tagged, ABC):
     def interval(self) -> Fraction:
         """The fewest clocks from one input beat to the next, in the long run."""
         return max(self.rate, Fraction(1))
+
+    @property
+    def safe_spacing(self) -> int:
+        """Input beats at least this many clocks apart are never refused."""
+        return math.ceil(self.interval)
+
+    def output_spacing(self, input_spacing: int) -> int:
+        """The fewest clocks between output beats."""
+        return input_spacing if self.rate == 1 else 1
 
     @property
     def memory(self) -> int:
@@ -109,8 +120,29 @@ class Datapath:
 
     @property
     def interval(self) -> Fraction:
-        """The fewest clocks from one input beat to the next, in the long run."""
-        return max(b.interval * rate for b, rate in zip(self.blocks, self.rates, strict=False))
+        """The fewest clocks from one input beat to the next, in the long run.
+
+        Without back-pressure, no two beats may ever come closer than this.
+        """
+        pairs = zip(self.blocks, self.rates, strict=False)
+        average = max(block.interval * rate for block, rate in pairs)
+        if self.backpressure:
+            return average
+        spacings = range(math.ceil(average), max(block.safe_spacing for block in self.blocks) + 1)
+        place = bisect_left(spacings, True, key=self._never_stalls)
+        if not self._never_stalls(spacings.start + place):
+            raise BadInput(
+                "hardware.backpressure: one stage of this core gives bursts that the next must "
+                "slow down. Use backpressure = true, and tie m_axis_tready high."
+            )
+        return Fraction(spacings.start + place)
+
+    def _never_stalls(self, spacing: int) -> bool:
+        for block in self.blocks:
+            if spacing < block.safe_spacing:
+                return False
+            spacing = block.output_spacing(spacing)
+        return True
 
     @property
     def memory(self) -> int:

@@ -122,7 +122,8 @@ class FirSpec(Spec):
             case "differentiator":
                 edge, stop = self._one_band("passband")[1], None
                 if keys.stopband:
-                    stop = Band(*self._one_band("stopband"), False, attenuation or 60.0)
+                    low, high = self._one_band("stopband")
+                    stop = Band(low, high, False, attenuation or 60.0)
                     if stop.low <= edge:
                         raise ValueError("filter.stopband: must start above the passband")
                 return targets.Differentiator(edge, ripple, stop)

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import fft, signal
@@ -18,7 +19,7 @@ from . import minimax
 class Target(ABC):
     name: str
     #: The mask that plots show, if the requirements are one.
-    mask: Mask | None = None
+    mask: Any = None
 
     @abstractmethod
     def lengths(self, longest: int) -> range:
@@ -46,7 +47,7 @@ class Target(ABC):
 
 
 class Bands(Target):
-    mask: Mask  # pyright: ignore[reportIncompatibleVariableOverride]
+    mask: Mask
 
     def __init__(self, mask: Mask) -> None:
         self.mask, self.name = mask, mask.shape
@@ -108,7 +109,7 @@ class Hilbert(Target):
     """A 90 degree phase shift, -j for positive frequencies, delayed by (length - 1) / 2."""
 
     name = "Hilbert"
-    mask: Mask  # pyright: ignore[reportIncompatibleVariableOverride]
+    mask: Mask
 
     def __init__(self, band: Band, unity: bool) -> None:
         self.band, self.mask = band, Mask((band,), unity)

@@ -79,6 +79,9 @@ class CircuitBlock(Block, tag="circuit"):
     def rate(self) -> Fraction:
         return Fraction(sum(self.gives), len(self.gives))
 
+    def output_spacing(self, input_spacing: int) -> int:
+        return input_spacing * int(np.diff(np.flatnonzero(self.gives * 2)).min())
+
     @cached_property
     def memory(self) -> int:  # pyright: ignore[reportIncompatibleMethodOverride]
         ages = [0] * len(self.circuit.nodes)

@@ -1,0 +1,91 @@
+"""The output commutator: one beat a clock."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib.memory import Memory
+
+from ...fixedpoint.blocks.commutators import Scatter
+from ..arithmetic import selected
+from ..streams import BlockComponent, split
+
+
+class ScatterComponent(BlockComponent, block=Scatter):
+    block: Scatter
+    always_ready = False
+
+    def __init__(self, block: Scatter, stalls: bool) -> None:
+        super().__init__(block, stalls)
+        self.latency = 1 if block.input.frame == 1 else 3
+
+    def elaborate(self, platform: Any) -> Module:
+        m, advance = Module(), self.advance_signal()
+        lane, valid = (self._shifted if self.block.input.frame == 1 else self._buffered)(m, advance)
+        self.send(m, split(self.block.output.words, lane), valid, advance)
+        return m
+
+    def _count(self, m: Module, moves_on: Any) -> Any:
+        """The current entry of `counts`."""
+        counts = self.block.counts
+        if len(set(counts)) == 1:
+            return Const(counts[0])
+        phase, count = Signal(range(len(counts))), Signal(range(max(counts) + 1), init=counts[0])
+        values = {value: Const(value, len(count)) for value in counts}
+        with m.If(moves_on):
+            m.d.sync += phase.eq(Mux(phase == len(counts) - 1, 0, phase + 1))
+            m.d.sync += count.eq(selected(phase, [values[c] for c in (*counts[1:], counts[0])]))
+        return count
+
+    def _shifted(self, m: Module, advance: Any) -> tuple[Any, Any]:
+        """One channel: the lanes shift down through a register."""
+        payload = Value.cast(self.s_axis.payload)
+        width = len(payload) // self.block.input.lanes
+        lanes = Signal(len(payload), reset_less=True)
+        left = Signal(range(max(self.block.counts) + 2))
+        valid, last = Signal(), Signal(init=1)
+        count = self._count(m, self.s_axis.valid & self.s_axis.ready)
+        m.d.comb += self.s_axis.ready.eq(advance & last)
+        with m.If(advance & last):
+            m.d.sync += [lanes.eq(payload), left.eq(count), valid.eq(self.s_axis.valid)]
+            m.d.sync += last.eq(~self.s_axis.valid | (count == 1))
+        with m.Elif(advance):
+            m.d.sync += [lanes.eq(Cat(lanes[width:], lanes[-width:])), left.eq(left - 1)]
+            m.d.sync += last.eq(left == 2)
+        return lanes[:width], valid
+
+    def _buffered(self, m: Module, advance: Any) -> tuple[Any, Any]:
+        """Several channels: frames queue in RAM, and each is read once for every lane."""
+        block, payload = self.block, Value.cast(self.s_axis.payload)
+        frame, width = block.input.frame, len(payload) // block.input.lanes
+        written, channel = Signal(range(frame)), Signal(range(frame))
+        write_bank, read_bank, frames = Signal(), Signal(), Signal(2)
+        lane = Signal(range(max(block.counts) + 1))
+        m.submodules.frames = memory = Memory(shape=len(payload), depth=2 << len(channel), init=[])
+        write, read = memory.write_port(), memory.read_port()
+
+        taking, reading = self.s_axis.valid & self.s_axis.ready, advance & frames.any()
+        filled, passed = taking & (written == frame - 1), reading & (channel == frame - 1)
+        emptied = Signal()
+        m.d.comb += emptied.eq(passed & (lane + 1 == self._count(m, emptied)))
+        m.d.comb += [self.s_axis.ready.eq(~frames[1]), write.en.eq(taking), write.data.eq(payload)]
+        m.d.comb += [write.addr.eq(Cat(written, write_bank)), read.addr.eq(Cat(channel, read_bank))]
+        m.d.comb += read.en.eq(advance)
+        m.d.sync += [write_bank.eq(write_bank ^ filled), read_bank.eq(read_bank ^ emptied)]
+        m.d.sync += frames.eq(frames + filled - emptied)
+        with m.If(taking):
+            m.d.sync += written.eq(Mux(filled, 0, written + 1))
+        with m.If(reading):
+            m.d.sync += channel.eq(Mux(passed, 0, channel + 1))
+        with m.If(passed):
+            m.d.sync += lane.eq(Mux(emptied, 0, lane + 1))
+
+        options = [read.data[k * width : (k + 1) * width] for k in range(block.input.lanes)]
+        options += options[-1:] * (max(block.counts) - len(options))
+        lane_read, chosen = Signal.like(lane), Signal(width, reset_less=True)
+        was_read, valid = Signal(), Signal()
+        with m.If(advance):
+            m.d.sync += [lane_read.eq(lane), chosen.eq(selected(lane_read, options))]
+            m.d.sync += [was_read.eq(reading), valid.eq(was_read)]
+        return chosen, valid

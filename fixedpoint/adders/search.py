@@ -1,30 +1,18 @@
-"""Choosing an adder graph for a set of constants."""
+"""Choosing an adder graph for a set of constants. The searches load on first use."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal
 
-from ..csd import csd_digits, odd_part
-from .graph import Adder, AdderGraph
+from ..csd import odd_part
+from ..errors import UnmetSpec
+from .graph import AdderGraph
+from .trees import csd_graph, least_depth
+
+__all__ = ["Effort", "Goal", "adder_graph", "constant_cost", "csd_graph"]
 
 Effort = Literal["quick", "normal", "max"]
 Goal = Literal["adders", "cells"]
-
-
-def csd_graph(constant: int) -> AdderGraph:
-    """A balanced tree over one constant's canonical signed digits."""
-    adders: dict[int, Adder] = {}
-
-    def build(digits: list[int]) -> int:
-        if len(digits) == 1:
-            return digits[0]
-        low, high = build(digits[: len(digits) // 2]), build(digits[len(digits) // 2 :])
-        unit = (low & -low) * (1 if low + high > 0 else -1)
-        adders.setdefault(odd_part(low + high), Adder(high // unit, low // unit))
-        return low + high
-
-    if constant:
-        build(csd_digits(odd_part(constant)))
-    return AdderGraph(tuple(adders.values()))
 
 
 def adder_graph(
@@ -33,10 +21,32 @@ def adder_graph(
     minimize: Goal = "adders",
     effort: Effort = "normal",
     input_bits: int = 16,
+    max_depth: int | None = None,
 ) -> AdderGraph:
-    """A graph that has the odd part of every constant among its fundamentals."""
-    adders: dict[int, Adder] = {}
-    for constant in sorted({odd_part(value) for value in constants}):
-        for adder in csd_graph(constant).adders:
-            adders.setdefault(adder.fundamental, adder)
-    return AdderGraph(tuple(adders.values()))
+    """A graph that has the odd part of every constant among its fundamentals.
+
+    "adders" asks for the fewest adders and "cells" for the fewest register bits once pipelined;
+    the other breaks ties. The same arguments always give the same graph.
+    """
+    targets = frozenset(odd_part(int(value)) for value in constants) - {0, 1}
+    if not targets:
+        return AdderGraph()
+    if max_depth is not None and max_depth < (needed := least_depth(targets)):
+        deepest = min(value for value in targets if least_depth([value]) == needed)
+        raise UnmetSpec(
+            f"No graph of depth {max_depth} makes {deepest}. Allow a depth of {needed} or more."
+        )
+    from .choice import best_graph
+
+    return best_graph(targets, minimize == "cells", effort, input_bits, max_depth)
+
+
+@lru_cache(maxsize=1 << 16)
+def constant_cost(value: int) -> int:
+    """The fewest adders for one constant, of either sign. Beyond 19 bits, the fewest found."""
+    from .single import OPTIMAL_BITS, chains, cost_table
+
+    odd = odd_part(int(value))
+    if odd.bit_length() > OPTIMAL_BITS:
+        return len(chains(odd)[0])
+    return int(cost_table(odd.bit_length())[odd >> 1])

@@ -5,22 +5,45 @@ from typing import Annotated, Literal
 
 import typer
 
-from .terminal import DesignPath, showing_progress
+from .. import BadInput
+from .terminal import DesignPath, SimulatorName, showing_progress
 
 
 def run(
     design: DesignPath,
-    source: Annotated[Path, typer.Argument(metavar="IN", help="Text, .npy or .wav.")],
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="Text, .npy or .wav.")],
+    source: Annotated[Path, typer.Argument(metavar="IN", help="Text, CSV, .npy or .wav.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="Text, .csv, .npy or .wav.")],
     engine: Annotated[
         Literal["model", "float", "rtl"],
         typer.Option(help="The bit-true model, the float design, or the Verilog."),
     ] = "model",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Hold a run-time setting at a value."),
+    ] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME|NUMBER", help="Read only this column, from 1.")
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, typer.Option(help="The decimal mark, where IN leaves it open.")
+    ] = None,
+    simulator: SimulatorName = None,
 ) -> None:
     """Filter a file of samples. Integers are raw words."""
+    if wrong := [setting for setting in settings or [] if "=" not in setting]:
+        raise BadInput(f"--set {wrong[0]}: write it as NAME=VALUE.")
     with showing_progress():
+        from ..designs.files.contents import Hints
         from ..flow.jobs import open_design
         from ..flow.samplefiles import run_file
 
-        count = run_file(open_design(design), source, target, engine)
-    print(f"Wrote {count:,} samples to {target}.")
+        rows, columns = run_file(
+            open_design(design),
+            source,
+            target,
+            engine,
+            settings=dict(setting.split("=", 1) for setting in settings or []),
+            hints=Hints(column=column, decimal=decimal),
+            simulator=simulator,
+        )
+    print(f"Wrote {rows:,} samples{f' in {columns} columns' * (columns > 1)} to {target}.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import os
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -14,6 +13,8 @@ from pydantic import BaseModel, ValidationError
 
 from ..fixedpoint.errors import BadInput
 from .families import spec_class
+from .files.decoding import decode, read_bytes
+from .files.spectext import parse_spec
 from .names import module_name
 from .spec import Spec
 
@@ -27,12 +28,10 @@ def load_spec(source: SpecSource) -> Spec:
         return validate_spec(source, Path())
     path = Path(source)
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        table = parse_spec(decode(read_bytes(path)))
         return validate_spec({"name": module_name(path.stem)} | table, path.parent)
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}. `tapsmith new` writes a spec.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise BadInput(f"{path}: not valid TOML: {error}") from None
     except BadInput as error:
         raise BadInput("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
 
@@ -82,7 +81,7 @@ def _explain(model: type[Spec], detail: Any) -> tuple[str, str]:
         name = str(detail["loc"][-1])
         return f"{key}.{name}".lstrip("."), f"unknown key. {_suggest(name, key, known)}"
     if detail["type"] == "missing":
-        return key, "is missing"
+        return key, "is missing. Add it; `tapsmith new` lists examples"
     if detail["type"] == "value_error":
         return key, str(detail["ctx"]["error"])
     return key, f"{detail['msg'].removeprefix('Input ')}, not {str(detail['input'])[:60]!r}"

@@ -2,74 +2,99 @@
 
 from __future__ import annotations
 
-import io
+import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
-from scipy.io import wavfile
 
-from ..fixedpoint.errors import BadInput, CheckFailed
-from ..testbench.stimuli import Scene
-from .arrays import Given
+from ..designs.files.contents import Hints
+from ..designs.units import format_hertz
+from ..fixedpoint import progress
+from ..fixedpoint.errors import BadInput
+from ..fixedpoint.streams import Beats, Stream
+from ..report.wording import counted
 from .core import Core
-from .folder import write_files
+from .engines import Engine, outputs
+from .feeding import Feed
+from .samples.formats import open_recording, write_result
+from .samples.recording import Result
 
-Engine = Literal["model", "float", "rtl"]
+#: For a WAV file made from samples that state no rate, by a spec that states none.
+_DEFAULT_RATE = 48000
 
 
-def run_file(core: Core, source: Path, target: Path, engine: Engine = "model") -> int:
-    """Filter `source` into `target`, and return the number of output samples."""
-    datapath, (samples, rate) = core.design.datapath, _read(source)
-    word = core.input.format
-    is_raw = samples.dtype.kind in "iu"
-    if not is_raw:
-        samples = (
-            word.raw(np.real(samples)) + 1j * word.raw(np.imag(samples))
-            if np.iscomplexobj(samples)
-            else word.raw(samples)
+def run_file(
+    core: Core,
+    source: Path,
+    target: Path,
+    engine: Engine = "model",
+    *,
+    settings: Mapping[str, str | float] | None = None,
+    hints: Hints | None = None,
+    simulator: str | None = None,
+) -> tuple[int, int]:
+    """Filter `source` into `target`, and return how many rows and columns were written."""
+    if target.exists() and source.exists() and target.samefile(source):
+        raise BadInput(f"{target} is the input too, which would be lost. Choose another name.")
+    spec, datapath, sink = core.design.spec, core.design.datapath, core.design.datapath.output
+    recording = open_recording(source, hints or Hints())
+    feed = Feed(datapath.input, recording, settings or {})
+    rate = recording.rate or spec.sample_rate or _DEFAULT_RATE
+    if spec.sample_rate and not math.isclose(rate, spec.sample_rate, abs_tol=0.5):
+        progress.warn(
+            f"{source} has a sample rate of {format_hertz(rate)}, but the spec's is "
+            f"{format_hertz(spec.sample_rate)}: every frequency moves by that ratio."
         )
-    if engine == "rtl":
-        from ..testbench.simulation import simulate
+    frame = sink.frame if feed.in_frames else 1
+    words = [f.format for f in sink.data for _ in range(1 + f.complex)] * frame * feed.copies
+    watched = engine != "float" and spec.output.overflow == "saturate" and spec.output.bits != "full"
+    rows = clipped = 0
 
-        given = Given.read(datapath.input, samples)
-        scene = Scene(source.name, given.beats, datapath.run(given.beats))
-        simulation = simulate(
-            core.name, core.source(), datapath, [scene], latency=core.latency_clocks, capture=True
+    def pieces() -> Iterator[np.ndarray]:
+        nonlocal rows, clipped
+        waiting = np.zeros((0, 0))
+        for copies in outputs(core, engine, feed, simulator):
+            table = np.hstack([_samples(sink, beats) for beats in copies])
+            table = np.concatenate([waiting, table]) if len(waiting) else table
+            whole = len(table) - len(table) % frame
+            table, waiting = table[:whole].reshape(-1, len(words)), table[whole:]
+            for column, word in zip(table.T, words if watched else [], strict=False):
+                floor = word.min_raw if word.signed else -1  # An unsigned 0 is seldom clipped.
+                clipped += int(np.count_nonzero((column == floor) | (column == word.max_raw)))
+            rows += len(table)
+            progress.step(f"Filtered {feed.count:,} samples")
+            yield table
+        if not feed.count:
+            raise BadInput(f"{source} holds no samples. Give a file that does.")
+
+    samples_out = datapath.rates[-1] * sink.lanes / datapath.input.lanes
+    result = Result(
+        pieces(),
+        words,
+        is_complex=all(f.complex for f in sink.data) and (recording.is_complex or not core.input.complex or feed.real_only),
+        raw=feed.is_raw or (recording.full_scale and not recording.is_float),
+        exact=engine != "float",
+        rate=rate * float(samples_out) * (datapath.input.frame if feed.in_frames else 1) / frame,
+        source=recording,
+        source_word=core.input.format,
+    )
+    write_result(target, result)
+    if feed.clipped:
+        progress.warn(
+            f"{counted(feed.clipped, 'input sample')} clipped to the core's range "
+            f"({core.input.format}). Scale the samples, or widen the input."
         )
-        if simulation.problem or simulation.captured is None:
-            raise CheckFailed(f"The Verilog failed: {simulation.problem}.")
-        result = given.result(datapath.input, datapath.output, simulation.captured)
-    else:
-        result = core.model(samples) if engine == "model" else core.ideal(samples)
-    if isinstance(result, dict):
-        result = np.column_stack(list(result.values()))
-    values = result * float(core.output.format.lsb)
-    buffer = io.BytesIO()
-    if target.suffix.lower() == ".wav":
-        out_rate = (rate or core.design.spec.sample_rate or 48000) * datapath.rates[-1]
-        wavfile.write(buffer, round(out_rate), values.astype(np.float32))
-    elif target.suffix.lower() == ".npy":
-        np.save(buffer, result if is_raw else values)
-    else:
-        np.savetxt(buffer, result if is_raw else values, fmt="%s")
-    write_files(target.parent, {target.name: buffer.getvalue()})
-    return len(result)
+    if clipped:
+        progress.warn(
+            f"{counted(clipped, 'output sample')} clipped at full scale. Lower the input's level, "
+            "or give the output more integer bits."
+        )
+    if feed.left_over:
+        progress.warn(f"The last {counted(feed.left_over, 'sample')} filled no beat: left out.")
+    return rows, len(words)
 
 
-def _read(path: Path) -> tuple[np.ndarray, float | None]:
-    try:
-        if path.suffix.lower() == ".wav":
-            rate, samples = wavfile.read(path)
-            if samples.dtype.kind == "f":
-                return samples, rate
-            limits = np.iinfo(samples.dtype)
-            return (samples.astype(float) - limits.min) / (
-                limits.max - limits.min + 1
-            ) * 2 - 1, rate
-        if path.suffix.lower() == ".npy":
-            return np.load(path, allow_pickle=False), None
-        whole = not set(".eE") & set(path.read_text(encoding="utf-8"))
-        return np.loadtxt(path, np.int64 if whole else float, ndmin=1), None
-    except (OSError, ValueError) as error:
-        raise BadInput(f"{path}: cannot be read as samples: {error}") from None
+def _samples(stream: Stream, beats: Beats) -> np.ndarray:
+    """A row for each sample, and a column for each part of each data field."""
+    return np.column_stack([part for field in stream.data for part in stream.samples(beats, field)])

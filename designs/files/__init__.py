@@ -1,0 +1,1 @@
+"""Coefficient files as other tools write them. What could be read in two ways is refused."""

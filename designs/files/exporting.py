@@ -1,0 +1,78 @@
+"""Quantized coefficients as files for other tools. Tapsmith reads each back unchanged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...fixedpoint.formats import Format
+from .numbers import Number
+
+
+@dataclass(frozen=True)
+class Export:
+    """A list of numbers, or rows of them. Integers are words with `fraction_bits`, if known."""
+
+    values: Sequence[Any]
+    fraction_bits: int | None = None
+    columns: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.array(self.values, object).shape
+
+    @property
+    def rows(self) -> list[list[Number]]:
+        return np.array(self.values, object).reshape(len(self.values), -1).tolist()
+
+    @property
+    def bits(self) -> int | None:
+        """None for real values."""
+        flat = [value for row in self.rows for value in row]
+        if not all(isinstance(value, int | np.integer) for value in flat):
+            return None
+        return Format.holding(int(min(flat)), int(max(flat)), signed=True).bits
+
+    def lines(self, separator: str) -> list[str]:
+        return [separator.join(map(str, row)) for row in self.rows]
+
+    def remark(self, name: str) -> str:
+        parts = [f"{name}: quantized coefficients from Tapsmith"]
+        if self.columns:
+            parts.append(f"each row is {' '.join(self.columns)}")
+        if self.bits and self.fraction_bits is not None:
+            parts.append(f"fraction_bits = {self.fraction_bits}")
+        return ", ".join(parts)
+
+
+def _coe(export: Export, name: str) -> str:
+    width = f"coefficient_width = {export.bits};\n" if export.bits else ""
+    data = ",\n".join(export.lines(", "))
+    return f"; {export.remark(name)}\nradix = 10;\n{width}coefdata =\n{data};\n"
+
+
+def _header(export: Export, name: str) -> str:
+    size = next((size for size in (8, 16, 32, 64) if (export.bits or 65) <= size), None)
+    lines = export.lines(", ")
+    if size is None and export.bits:
+        lines = [", ".join(f"{value}.0" for value in row) for row in export.rows]
+    if len(export.shape) > 1:
+        lines = [f"{{{line}}}" for line in lines]
+    guard, shape = f"{name.upper()}_COEFFICIENTS_H", "".join(f"[{n}]" for n in export.shape)
+    return (
+        f"/* {export.remark(name)} */\n#ifndef {guard}\n#define {guard}\n\n#include <stdint.h>\n\n"
+        f"static const {f'int{size}_t' if size else 'double'} {name}_coefficients{shape} = {{\n"
+        + "".join(f"    {line},\n" for line in lines)
+        + "};\n\n#endif\n"
+    )
+
+
+def _csv(export: Export, name: str) -> str:
+    return "\n".join([f"# {export.remark(name)}", *export.lines(", ")]) + "\n"
+
+
+#: By file suffix: the text for an export and the name of its core.
+WRITERS: dict[str, Callable[[Export, str], str]] = {".coe": _coe, ".h": _header, ".csv": _csv}

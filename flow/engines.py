@@ -1,0 +1,80 @@
+"""The three ways to compute a core's output: the model, the float design and the Verilog."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import numpy as np
+
+from ..fixedpoint.errors import CheckFailed
+from ..fixedpoint.streams import Beats
+from ..testbench.stimuli import Scene
+from .comparison import float_output
+from .core import Core
+
+Engine = Literal["model", "float", "rtl"]
+
+#: Past this many clocks, Verilator's speed repays its build.
+_LONG_SIMULATION = 100_000
+
+
+def outputs(
+    core: Core, engine: Engine, pieces: Iterable[list[Beats]], simulator: str | None = None
+) -> Iterator[list[Beats]]:
+    """Each piece has beats for each of several copies of the core. The float engine's words are
+    floats. Only the model gives its output as the pieces come."""
+    if engine == "model":
+        models = []
+        for piece in pieces:
+            models = models or [core.design.datapath.start() for _ in piece]
+            yield [model(beats) for model, beats in zip(models, piece, strict=True)]
+        return
+    copies = [
+        [np.concatenate(words) for words in zip(*own, strict=True)]
+        for own in zip(*pieces, strict=True)
+    ]
+    if copies:
+        yield [
+            _in_floats(core, beats) if engine == "float" else _simulated(core, beats, simulator)
+            for beats in copies
+        ]
+
+
+def _in_floats(core: Core, inputs: Beats) -> Beats:
+    """A field that the float design leaves out is the model's."""
+    design, sink = core.design, core.design.datapath.output
+    exact = design.datapath.run(inputs)
+    values = float_output(design, design.ideal, inputs, exact)
+    beats = []
+    for word, raw in zip(sink.words, exact, strict=True):
+        if word.field.role == "data" and word.field.name in values:
+            part = np.imag if word.field.complex and word.name.endswith("_im") else np.real
+            raw = part(values[word.field.name])[word.lane :: sink.lanes] / float(word.format.lsb)
+        beats.append(raw.astype(float))
+    return beats
+
+
+def _simulated(core: Core, inputs: Beats, simulator: str | None) -> Beats:
+    from ..testbench.simulation import simulate
+
+    datapath = core.design.datapath
+    expected = datapath.run(inputs)
+    if not len(expected[0]):
+        return expected
+    is_long = len(inputs[0]) * datapath.interval > _LONG_SIMULATION
+    if simulator is None and is_long and shutil.which("g++") and shutil.which("make"):
+        simulator = "verilator"
+    simulation = simulate(
+        core.name,
+        core.source(),
+        datapath,
+        [Scene("the samples", inputs, expected)],
+        latency=core.latency_clocks,
+        simulator=simulator,
+        capture=True,
+    )
+    if simulation.problem or simulation.captured is None:
+        raise CheckFailed(f"The Verilog failed: {simulation.problem}.")
+    return simulation.captured

@@ -1,0 +1,55 @@
+"""What the formats of sample files have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from ...fixedpoint.formats import Format
+
+#: Samples are handled about this many at a time, so memory does not grow with the file.
+PIECE = 1 << 16
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An open file. `pieces()` starts from the top, and gives arrays with a row for each instant.
+
+    Integers are raw words and floats are real values, unless the file has a `full_scale` of its
+    own: its floats then run from -1 to 1 over the core's input range.
+    """
+
+    columns: int
+    pieces: Callable[[], Iterator[np.ndarray]]
+    is_complex: bool = False
+    full_scale: bool = False
+    rate: float | None = None
+    #: How a WAV file stores a sample.
+    bits: int = 16
+    is_float: bool = False
+
+
+@dataclass(frozen=True)
+class Result:
+    """An output to be written: pieces of raw words, which the float engine gives as floats."""
+
+    pieces: Iterable[np.ndarray]
+    #: The format of each column.
+    words: list[Format]
+    #: Whether the columns are (real, imaginary) pairs that the input gave as complex numbers.
+    is_complex: bool
+    #: Whether to write raw words, or else real values.
+    raw: bool
+    exact: bool
+    rate: float
+    source: Recording
+    source_word: Format
+
+    def values(self, piece: np.ndarray) -> np.ndarray:
+        return piece.astype(float) * [float(word.lsb) for word in self.words]
+
+
+Writer = Callable[[IO[bytes], Result], None]

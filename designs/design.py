@@ -15,6 +15,7 @@ from ..fixedpoint.datapath import Datapath
 from ..fixedpoint.storage import Tagged
 from ..fixedpoint.streams import Beats
 from .families import FAMILIES, spec_class
+from .files.exporting import Export
 from .findings import Check, Exhibit
 from .loading import validate_spec
 from .spec import Spec
@@ -68,6 +69,15 @@ class Design(Tagged, ABC):
 
     def facts(self) -> dict[str, Any]:
         """The family's own entries in report.json. Those under "cost" join the common ones."""
+        return {}
+
+    def exports(self) -> dict[str, Export]:
+        """The quantized coefficients for other tools, each set by a name; "" for the only one."""
+        facts = self.facts()
+        if facts.get("sos"):
+            return {"": Export(facts["sos"], columns=("b0", "b1", "b2", "a0", "a1", "a2"))}
+        if facts.get("taps"):
+            return {"": Export(facts["taps"], facts.get("coefficients", {}).get("fraction_bits"))}
         return {}
 
     def exhibits(self) -> list[Exhibit]:

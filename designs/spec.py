@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from ..fixedpoint.adders.search import Effort, Goal
 from ..fixedpoint.formats import Format
 from ..fixedpoint.rounding import Overflow, Rounding
+from .arrays import Words
 from .names import check_module_name
 from .units import Frequency, Hertz, format_hertz
 
@@ -156,6 +157,16 @@ class Spec(Section):
         if rate is not None and rate <= 0:
             raise ValueError('must be above zero, like "48 kHz"')
         return rate
+
+    @model_validator(mode="after")
+    def _adopt_stated_point(self) -> Self:
+        """A binary point that a coefficient file states is the spec's, unless it has its own."""
+        for _, value in getattr(self, "filter", ()):
+            if isinstance(value, Words) and self.coefficients.fraction_bits is None:
+                stated = self.updated(coefficients={"fraction_bits": value.fraction_bits})
+                self.__dict__["coefficients"] = stated.coefficients
+                self.model_fields_set.add("coefficients")
+        return self
 
     @model_validator(mode="after")
     def _hertz_need_a_rate(self) -> Self:

@@ -26,7 +26,9 @@ def _finite(value: Any, example: str) -> float:
 
 def _quantity(text: str, units: str) -> tuple[Decimal, str] | None:
     """The number in `text` and the unit after it, in any locale's spelling."""
-    match = re.fullmatch(rf"([-+]?[\d.,' ]+(?:e[-+]?\d{{1,3}})?)\s*({units})", plain(text).strip(), re.I)
+    match = re.fullmatch(
+        rf"([-+]?[\d.,' ]+(?:e[-+]?\d{{1,3}})?)\s*({units})", plain(text).strip(), re.I
+    )
     if not match:
         return None
     word = match[1].strip()
@@ -44,7 +46,9 @@ def parse_frequency(value: Any) -> float:
     if isinstance(value, str) and (found := _quantity(value, "[kmg]? ?(?:hz|sps|sa?/s)?")):
         size, unit = found
         if re.fullmatch(r"[1-9]\d{0,2}\.\d00 ?hz", value.strip(), re.IGNORECASE):
-            raise ValueError(f"{value!r} may mean {size * 1000:.0f} or {size} Hz. Write one of those")
+            raise ValueError(
+                f"{value!r} may mean {size * 1000:.0f} or {size} Hz. Write one of those"
+            )
         exponent = -3 if unit == "mHz" else _PREFIXES.get(unit[:1].lower(), 0)
         hertz = _finite(float(size.scaleb(exponent)), '"4 kHz"')
         return Hertz(hertz) if unit else hertz

@@ -28,7 +28,9 @@ class Feed:
         self.settings = _setting_words(stream, settings)
         self.words = [f.format for f in stream.data for _ in range(1 + f.complex)]
         if recording.is_complex and not stream.data[0].complex:
-            raise BadInput("The samples are complex, but the core is real. Set input.complex = true.")
+            raise BadInput(
+                "The samples are complex, but the core is real. Set input.complex = true."
+            )
         columns, each = recording.columns * (1 + recording.is_complex), len(self.words)
         #: A real signal into a complex core.
         self.real_only = columns == 1 and each == 2 and stream.data[0].complex

@@ -48,7 +48,9 @@ def run_file(
         )
     frame = sink.frame if feed.in_frames else 1
     words = [f.format for f in sink.data for _ in range(1 + f.complex)] * frame * feed.copies
-    watched = engine != "float" and spec.output.overflow == "saturate" and spec.output.bits != "full"
+    watched = (
+        engine != "float" and spec.output.overflow == "saturate" and spec.output.bits != "full"
+    )
     rows = clipped = 0
 
     def pieces() -> Iterator[np.ndarray]:
@@ -72,7 +74,8 @@ def run_file(
     result = Result(
         pieces(),
         words,
-        is_complex=all(f.complex for f in sink.data) and (recording.is_complex or not core.input.complex or feed.real_only),
+        is_complex=all(f.complex for f in sink.data)
+        and (recording.is_complex or not core.input.complex or feed.real_only),
         raw=feed.is_raw or (recording.full_scale and not recording.is_float),
         exact=engine != "float",
         rate=rate * float(samples_out) * (datapath.input.frame if feed.in_frames else 1) / frame,

@@ -19,8 +19,12 @@ _OPENING = re.compile(
     r"(?=[\s\[{(]*(?:\.\.\.\s*)?(?:[-+]?\s*(?:\.?\d|nan|inf)|\w+\()|(?<=\{)\s*[-\w])",
     re.MULTILINE | re.IGNORECASE,
 )
-_NAME = re.compile(r"([A-Za-z_]\w*)[\"']?\s*((?:\[[^\[\]]*\]\s*)*)(?::[^:=;]*:|[A-Z_]+\s*)?[=:]\s*$")
-_SCALAR = re.compile(r"\b([A-Za-z_]\w*)[\"']?\s*[=:]\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)[fF]?\s*(?:[;,}]|$)", re.M)
+_NAME = re.compile(
+    r"([A-Za-z_]\w*)[\"']?\s*((?:\[[^\[\]]*\]\s*)*)(?::[^:=;]*:|[A-Z_]+\s*)?[=:]\s*$"
+)
+_SCALAR = re.compile(
+    r"\b([A-Za-z_]\w*)[\"']?\s*[=:]\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)[fF]?\s*(?:[;,}]|$)", re.M
+)
 _DEFINE = re.compile(r"#\s*define\s+(\w+)\s+\(?(\d+)", re.IGNORECASE)
 _WIDTH = re.compile(r"\b(?:int(8|16|32|64)_t|q(7|15|31)_t|(short))\b", re.IGNORECASE)
 _SUFFIX = re.compile(r"(?<=[\d.])(?:f|u?l{0,2})$", re.IGNORECASE)
@@ -94,7 +98,8 @@ def _grid(body: str, line: int, hints: Hints, c_type: str | None) -> Grid:
             raise cut_short(line + body.count("\n", 0, dots.start()))
     if call := re.search(r"\w+\(", body):
         raise refusal(
-            line + body.count("\n", 0, call.start()), f"{call[0]}...) is not a number. Give its value"
+            line + body.count("\n", 0, call.start()),
+            f"{call[0]}...) is not a number. Give its value",
         )
     if c_type is not None:
         body = re.sub(r"(?<![\w.])([-+]) +(?=[\d.])", r"\1", body)

@@ -22,7 +22,9 @@ _ESCAPES = str.maketrans({"\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": 
 
 def is_pasted(text: str) -> bool:
     """Whether a spec's string holds the numbers themselves, and not a file's name."""
-    return bool(re.search(r"\d\s*\n|\[[^\]]*\d[\s,][^\]]*\]\W*$|^[-+\d\s.,;eE]+[\s,]\S*\d\W*$", text))
+    return bool(
+        re.search(r"\d\s*\n|\[[^\]]*\d[\s,][^\]]*\]\W*$|^[-+\d\s.,;eE]+[\s,]\S*\d\W*$", text)
+    )
 
 
 def read_file(folder: Path, name: str, hints: Hints) -> Contents:

@@ -43,7 +43,9 @@ def parse_spec(text: str) -> dict[str, Any]:
             if re.search("overwrite|twice", problem)
             else "Compare it with an example from `tapsmith new`",
         )
-        raise BadInput(f"line {number}, `{line[:60]}`: not valid TOML ({problem}). {cure}") from None
+        raise BadInput(
+            f"line {number}, `{line[:60]}`: not valid TOML ({problem}). {cure}"
+        ) from None
 
 
 def _mended(token: re.Match[str]) -> str:

@@ -27,6 +27,8 @@ from .numbers import (
 _COMMENT = re.compile(r"#|//|(?<!\d)%|(?<!\S)(?:--|!)(?:\s|$)|^;\s*[^\W\d]|^sep=")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-ZÄ/0]+[!?]|N/?[AV]\b)")
 _LABEL = re.compile(r"([^\W\d]+) ?[\[(]? *(\d+) *[\])]?\s*[=:,;\t]\s*(?=[-+.\d\"])")
+_NAMED_VALUES = re.compile(r"[^\d,;]*(?:[\s,;:=]+[-+]?[\d.]++(?:[eE][-+]?\d+)?){3,}\W*")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4}|\d\d:\d\d")
 _HEX = re.compile(r"[-+]?0x[0-9a-f]+", re.IGNORECASE)
 
 
@@ -44,8 +46,10 @@ def content_lines(lines: Iterable[str]) -> Iterator[Cell]:
 def is_title(text: str) -> bool:
     """Words, as opposed to values, even mistyped ones."""
     cells = [cell for cell in re.split(r"[\s,;|\"']+", text) if cell]
-    if all(NOT_FINITE.fullmatch(c) or _HEX.fullmatch(c) or not c.strip("0123456789+-.") for c in cells):
-        return bool(re.fullmatch(r"[-=_\s]{3,}|\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4}", text))
+    if all(
+        NOT_FINITE.fullmatch(c) or _HEX.fullmatch(c) or not c.strip("0123456789+-.") for c in cells
+    ):
+        return bool(re.fullmatch(r"[-=_\s]{3,}", text) or _DATE.fullmatch(text))
     if not re.search(r"\d", text):
         return True
     if re.match(r"[\"']?[-+]?[\d.,]+(?:[eE][-+]?\d+)?[\"']?\s*[,;\t|]\s*[\"']?[-+]?\.?\d", text):
@@ -135,9 +139,8 @@ def split_titles(lines: Sequence[Cell]) -> tuple[str, Sequence[Cell]]:
     if start < len(lines) - 1 and re.fullmatch(r"[,;\t]0(?:[,;\t]\d+)*", lines[start][0]):
         start += 1  # pandas numbers the columns that have no name.
     for text, line in lines[:start]:
-        if re.fullmatch(r"[^\d,;]*[\s,;:=](?:[\s,;]*[-+]?[\d.]+(?:[eE][-+]?\d+)?\b){3,}\W*", text):
-            if not re.search(r"\d{4}-\d\d-\d\d|\d\.\d\d?\.\d{4}", text):
-                raise refusal(line, "holds both words and values. Give each a line of its own")
+        if _NAMED_VALUES.fullmatch(text) and not _DATE.search(text):
+            raise refusal(line, "holds both words and values. Give each a line of its own")
     titles = [text for text, _ in lines[:start] if text.strip("-=_ ")]
     return titles[-1] if titles else "", lines[start:]
 

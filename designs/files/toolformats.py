@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 import struct
+from itertools import pairwise
 
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
@@ -44,7 +45,7 @@ def read_coe(text: str, hints: Hints) -> Contents | None:
     if radix not in (2, 8, 10, 16):
         raise BadInput("states no radix of 2, 8, 10 or 16. Start it with `radix = 10;`")
     if "," in cells[0][0] + cells[len(cells) // 2][0]:
-        for (word, line), (following, _) in zip(cells, cells[1:], strict=False):
+        for (word, line), (following, _) in pairwise(cells):
             if not word.endswith(",") and not following.startswith(","):
                 progress.warn(f"Line {line} has no comma after {word[-20:]}: one is assumed.")
                 break

@@ -56,7 +56,10 @@ def open_recording(path: Path, hints: Hints) -> Recording:
         try:
             for piece in found.pieces():
                 piece = piece if chosen is None else piece[:, [chosen]]
-                if piece.dtype.kind in "fc" and not (finite := np.isfinite(piece).all(axis=1)).all():
+                if (
+                    piece.dtype.kind in "fc"
+                    and not (finite := np.isfinite(piece).all(axis=1)).all()
+                ):
                     place = done + int(np.argmin(finite))
                     raise BadInput(f"sample {place} is not a finite number. Replace it")
                 done += len(piece)

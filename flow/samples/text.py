@@ -36,7 +36,9 @@ def _lines(path: Path) -> Iterator[Cell]:
 def read(path: Path, hints: Hints) -> Recording:
     with contextlib.closing(_lines(path)) as source:  # pyright: ignore[reportArgumentType]
         head = list(islice(source, _SNIFFED))
-    if any(re.search(r"(?:^|[=(])\s*[\[{][\s\[]*(?:[-+.\d]|$)|^0x", text, re.I) for text, _ in head):
+    if any(
+        re.search(r"(?:^|[=(])\s*[\[{][\s\[]*(?:[-+.\d]|$)|^0x", text, re.I) for text, _ in head
+    ):
         return _pasted(path, hints)
     title, head = tables.split_titles(head)
     if not head:
@@ -50,7 +52,11 @@ def read(path: Path, hints: Hints) -> Recording:
     rows, header = [dialect.row(*cell) for cell in head], tables.header_of(title, dialect)
     width = len(rows[0])
     is_list = len(rows) == 1 and width > 2 and hints.column is None
-    used = [k for k in range(width) if rows[0][k] is not None or any(r[k : k + 1] != [None] for r in rows)]
+    used = [
+        k
+        for k in range(width)
+        if rows[0][k] is not None or any(r[k : k + 1] != [None] for r in rows)
+    ]
     if hints.column is not None:
         used = [column_number(header, hints.column, width)]
     elif len(used) > 1 and not is_list:
@@ -69,7 +75,9 @@ def read(path: Path, hints: Hints) -> Recording:
     return Recording(1 if is_list else len(used), pieces)
 
 
-def _array(lines: Sequence[Cell], dialect: tables.Dialect, width: int, used: list[int]) -> np.ndarray:
+def _array(
+    lines: Sequence[Cell], dialect: tables.Dialect, width: int, used: list[int]
+) -> np.ndarray:
     if width == 1 and dialect.decimal == ".":
         with contextlib.suppress(ValueError, OverflowError):  # The common case, quickly.
             return np.array([int(text) for text, _ in lines], np.int64)[:, None]
@@ -79,7 +87,9 @@ def _array(lines: Sequence[Cell], dialect: tables.Dialect, width: int, used: lis
         rows.append([row[k] for k in used if k < len(row) and row[k] is not None])
         if len(row) > width or len(rows[-1]) < len(used):
             found = sum(value is not None for value in row)
-            raise refusal(line, f"has {found} values, and the first row has {width}. Make them equal")
+            raise refusal(
+                line, f"has {found} values, and the first row has {width}. Make them equal"
+            )
     return _typed(rows)
 
 

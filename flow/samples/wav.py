@@ -21,7 +21,7 @@ _UNKNOWN = 0xFFFFFFFF
 
 
 def _chunks(path: Path) -> tuple[str, bytes, int, int]:
-    """The byte order, the `fmt` chunk, and where the samples start and how long they claim to be."""
+    """The byte order, the `fmt` chunk, and the samples' start and stated size."""
     with path.open("rb") as file:
         order, layout, long_size = ">" if file.read(12)[:4] == b"RIFX" else "<", b"", _UNKNOWN
         while len(head := file.read(8)) == 8:
@@ -50,7 +50,9 @@ def read(path: Path) -> Recording:
     if size in (0, _UNKNOWN):  # Written to a pipe, with no way back to the header.
         size = there
     elif size > there:
-        progress.warn(f"{path} is cut short: it has {there // stride:,} of {size // stride:,} samples.")
+        progress.warn(
+            f"{path} is cut short: it has {there // stride:,} of {size // stride:,} samples."
+        )
     count = min(size, there) // stride
 
     def pieces() -> Iterator[np.ndarray]:
@@ -104,13 +106,21 @@ def write(file: IO[bytes], result: Result) -> None:
     if rate > _UNKNOWN or stride > 0xFFFF:
         raise BadInput("a WAV file cannot state this rate or so many channels. Write .npy")
     layout = struct.pack(
-        "<HHIIHH", _FLOAT if is_float else _PCM, channels, rate, min(rate * stride, _UNKNOWN), stride, bits
+        "<HHIIHH",
+        _FLOAT if is_float else _PCM,
+        channels,
+        rate,
+        min(rate * stride, _UNKNOWN),
+        stride,
+        bits,
     )
     file.seek(44)
     for piece in result.pieces:
         values = result.values(piece) / 2.0**result.source_word.integer_bits
         values = 2 * values - 1 if _is_centred(result) else values
-        size += file.write(values.astype(f"<f{bits // 8}").tobytes() if is_float else _to_pcm(values, bits))
+        size += file.write(
+            values.astype(f"<f{bits // 8}").tobytes() if is_float else _to_pcm(values, bits)
+        )
         if size > _UNKNOWN - 40:
             raise BadInput("would pass the 4 GB that a WAV file holds. Write .npy")
     file.write(bytes(size % 2))

@@ -1,44 +1,25 @@
-"""From float taps to integers: by plain rounding, or at the fewest bits that meet a target."""
+"""From float taps to integers: by plain rounding, at the fewest bits, or at the least cost."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import replace
 
 import numpy as np
 
 from ...fixedpoint import progress
 from ...fixedpoint.errors import UnmetSpec
-from ...fixedpoint.formats import Format, power_of_two
-from ..mask import fir_response
-from .targets import Target
+from ..mask import Mask, fir_response
+from ..spec import Spec
+from .fixedtaps import FixedTaps
+from .search import Requirements, TapSearch, cheapest_taps
+from .targets import Bands, Bounded, Target
 
 #: Float taps hold no more than this.
 _MOST_BITS = 53
 #: How many bits more than a slightly longer filter the shortest one may need.
 _SPARE_BITS = 3
-
-
-@dataclass(frozen=True)
-class FixedTaps:
-    """Integer taps and their binary point."""
-
-    words: tuple[int, ...]
-    fraction_bits: int
-
-    @property
-    def bits(self) -> int:
-        return Format.holding(min(self.words), max(self.words), signed=True).bits
-
-    @property
-    def values(self) -> np.ndarray:
-        return np.ldexp(np.array(self.words, float), -self.fraction_bits)
-
-    @property
-    def exact(self) -> list[Fraction]:
-        return [word * power_of_two(-self.fraction_bits) for word in self.words]
 
 
 def rounded_taps(taps: np.ndarray, bits: int, fraction_bits: int | None = None) -> FixedTaps:
@@ -68,10 +49,64 @@ def fewest_bits(target: Target, ideal: np.ndarray, bits: int | None = None) -> F
     return None
 
 
+def tap_search(spec: Spec) -> TapSearch | None:
+    """The search that a spec asks for, or None where real multipliers make the products."""
+    hardware, wanted = spec.hardware, spec.coefficients
+    if hardware.multipliers == "dsp" or hardware.clocks_per_sample > 1:
+        return None
+    return TapSearch(hardware.minimize or "adders", wanted.effort, wanted.bits, spec.input.bits)
+
+
+def taps_for_mask(mask: Mask, search: TapSearch | None, longest: int = 4096) -> FixedTaps:
+    """The cheapest symmetric taps inside `mask`. Their gain is free unless `mask.unity`."""
+    return design_taps(Bands(mask), longest, None, search.bits if search else None, search)[1]
+
+
 def design_taps(
+    target: Target,
+    longest: int,
+    length: int | None,
+    bits: int | None,
+    search: TapSearch | None = None,
+) -> tuple[np.ndarray, FixedTaps]:
+    """The float and the integer taps that meet the target.
+
+    With a `search` they are the cheapest that it finds. Without, they are the shortest.
+    """
+    if search is None or not isinstance(target, Bounded):
+        return _shortest_taps(target, longest, length, bits)
+    try:
+        (ideal, rounded), failure = _shortest_taps(target, longest, length, bits), None
+    except UnmetSpec as error:  # The search may succeed where rounding fails.
+        ideal, rounded, failure = None, None, error
+    lengths = [length] if length else _lengths_worth_trying(target, longest)
+    free_gain = target.mask is not None and not target.mask.unity
+    wanted = Requirements(lengths, target.corridor, target.ideal, target.met_by, free_gain)
+    taps = cheapest_taps(wanted, replace(search, bits=bits), rounded) if lengths else None
+    if taps is None:
+        assert failure is not None
+        raise failure
+    if ideal is None or len(ideal) != len(taps.words):
+        ideal = target.ideal(len(taps.words))
+    if target.mask and free_gain:
+        chosen, own = (target.mask.fir_response(h, 32) for h in (taps.values, ideal))
+        ideal = ideal * target.mask.gain(chosen) / target.mask.gain(own)
+    return ideal, taps
+
+
+def _lengths_worth_trying(target: Target, longest: int) -> list[int]:
+    """A longer filter leaves more margin, which buys zero taps and simpler ones."""
+    first = target.shortest_length(longest)
+    if first is None:
+        return []
+    last = first + first // 10 + 5 + target.lengths(longest).step
+    return [n for n in target.lengths(min(last, longest)) if n >= first]
+
+
+def _shortest_taps(
     target: Target, longest: int, length: int | None, bits: int | None
 ) -> tuple[np.ndarray, FixedTaps]:
-    """The float and the integer taps of the shortest filter that meets the target when quantized.
+    """The shortest filter that meets the target when its taps are rounded.
 
     A length that leaves almost no margin would need very wide taps, and is passed over.
     """

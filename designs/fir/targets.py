@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy import fft, signal
 from ..findings import Check
 from ..mask import Band, Mask, decibels, fir_response
 from . import minimax
+from .corridor import Corridor, band_grid, mask_corridor
 
 
 class Target(ABC):
@@ -46,7 +47,14 @@ class Target(ABC):
         return minimax.shortest(lambda length: self.met_by(self.ideal(length)), lengths, guess)
 
 
-class Bands(Target):
+class Bounded(Target):
+    """Requirements that are limits on a linear-phase response, within which taps are searched."""
+
+    @abstractmethod
+    def corridor(self, length: int) -> Corridor: ...
+
+
+class Bands(Bounded):
     mask: Mask
 
     def __init__(self, mask: Mask) -> None:
@@ -57,6 +65,9 @@ class Bands(Target):
 
     def ideal(self, length: int) -> np.ndarray:
         return minimax.minimax(self.mask, length)
+
+    def corridor(self, length: int) -> Corridor:
+        return mask_corridor(self.mask, length)
 
     def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
         return self.mask.checks(self.mask.fir_response(taps, density))
@@ -101,11 +112,15 @@ class HalfBand(Bands):
         taps[length // 2] = 0.5
         return taps
 
+    def corridor(self, length: int) -> Corridor:
+        pinned = dict.fromkeys(range(1, length // 2, 2), 0.0) | {length // 2: 0.5}
+        return replace(mask_corridor(self.mask, length), pinned=pinned)
+
     def shortest_length(self, longest: int) -> int | None:
         return Target.shortest_length(self, longest)
 
 
-class Hilbert(Target):
+class Hilbert(Bounded):
     """A 90 degree phase shift, -j for positive frequencies, delayed by (length - 1) / 2."""
 
     name = "Hilbert"
@@ -131,12 +146,17 @@ class Hilbert(Target):
         taps[::2] = branch * (-1.0) ** (np.arange(len(branch)) - len(branch) // 2)
         return taps
 
+    def corridor(self, length: int) -> Corridor:
+        zeros = range(1, length // 2, 2) if length % 2 else ()
+        plain = mask_corridor(self.mask, length, odd=True, zeros=zeros)
+        return replace(plain, lower=-plain.upper, upper=-plain.lower)
+
     def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
         return self.mask.checks(self.mask.fir_response(taps, density))
 
 
 @dataclass
-class Differentiator(Target):
+class Differentiator(Bounded):
     """H = jω, with ω in radians a sample, from zero to `edge`: a ramp of slope 1 gives 1."""
 
     edge: float
@@ -169,6 +189,21 @@ class Differentiator(Target):
             weights *= np.abs(basis @ half - goal) + 1e-9
             weights /= weights.max()
         return minimax.mirrored(half, length, odd=True)
+
+    def corridor(self, length: int) -> Corridor:
+        passing, stop = band_grid(0, self.edge, length), self.stopband
+        passing = np.r_[passing[1] / 16, passing[1:]]
+        others = band_grid(self.edge, 1, length)[1:]
+        # Where nothing is asked, the response may be as large as the ideal one ever gets.
+        limits = np.full(len(others), np.pi * 1.25)
+        if stop:
+            stopping = band_grid(stop.low, stop.high, length)
+            others = np.r_[others, stopping]
+            limits = np.r_[limits, np.full(len(stopping), stop.tolerance)]
+        slack = 10 ** (self.ripple_db / 40)
+        lower, upper = np.pi * passing / slack, np.pi * passing * slack
+        frequencies = np.r_[passing, others]
+        return Corridor(length, frequencies, np.r_[lower, -limits], np.r_[upper, limits], odd=True)
 
     def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
         stop = self.stopband

@@ -1,0 +1,95 @@
+"""Upper and lower limits on a linear-phase response: what the search for taps works within."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..mask import Mask
+from .minimax import amplitude_basis, mirrored
+
+#: Grid points for each ripple. Between them a response can rise by about 1% of its tolerance.
+_DENSITY = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    """Limits on the zero-phase response of `length` taps, at a gain of 1.
+
+    The taps are symmetric or, with `odd`, antisymmetric. `pinned` gives those of the first half
+    that are not free, as multiples of the gain.
+    """
+
+    length: int
+    frequencies: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    odd: bool = False
+    pinned: Mapping[int, float] = field(default_factory=dict)
+
+    @property
+    def half_length(self) -> int:
+        return (self.length + (not self.odd)) // 2
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return np.array([k for k in range(self.half_length) if k not in self.pinned], int)
+
+    @cached_property
+    def copies(self) -> np.ndarray:
+        """How often each free tap occurs in the filter."""
+        return np.where(2 * self.free == self.length - 1, 1, 2)
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """The error that counts as one unit at each frequency.
+
+        A transition band is wide, but meets a passband's limit at its edge, so it counts like one.
+        """
+        widths = (self.upper - self.lower) / 2
+        return np.minimum(widths, widths[widths < 0.9].max(initial=widths.min()))
+
+    def basis(self) -> np.ndarray:
+        return amplitude_basis(self.length, self.frequencies, odd=self.odd)
+
+    def words(self, free: np.ndarray, gain: float) -> np.ndarray:
+        """All the integer taps, from the free ones."""
+        half = np.zeros(self.half_length, np.int64)
+        half[self.free] = free
+        half[list(self.pinned)] = [round(value * gain) for value in self.pinned.values()]
+        return mirrored(half, self.length, odd=self.odd)
+
+
+def band_grid(low: float, high: float, length: int, density: float = _DENSITY) -> np.ndarray:
+    """Frequencies across a band, closer together at inner edges, where the ripples are too."""
+    ripple = 2 / length
+    even = np.linspace(low, high, math.ceil((high - low) / ripple * density) + 4)
+    near = min(ripple, (high - low) / 2) * np.linspace(0, 1, int(density))[1:-1] ** 2
+    return np.unique(np.r_[even, low + near if low else [], high - near if high < 1 else []])
+
+
+def mask_corridor(
+    mask: Mask, length: int, *, odd: bool = False, zeros: Iterable[int] = ()
+) -> Corridor:
+    """The corridor of a mask. The taps at `zeros` stay zero."""
+    pieces = []
+    for band in mask.bands:
+        middle = math.cosh(band.db * math.log(10) / 40) if band.passes and mask.unity else 1
+        limits = middle * (band.passes - band.tolerance), middle * (band.passes + band.tolerance)
+        pieces.append((band_grid(band.low, band.high, length), *limits))
+    for gap in mask.transitions:
+        pieces.append((band_grid(*gap, length, _DENSITY / 2)[1:-1], -mask.ceiling, mask.ceiling))
+    grids, lower, upper = zip(*pieces, strict=True)
+    counts = [len(grid) for grid in grids]
+    return Corridor(
+        length,
+        np.concatenate(grids),
+        np.repeat(lower, counts),
+        np.repeat(upper, counts),
+        odd,
+        dict.fromkeys(zeros, 0.0),
+    )

@@ -1,0 +1,30 @@
+"""Integer taps with a binary point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ...fixedpoint.formats import Format, power_of_two
+
+
+@dataclass(frozen=True)
+class FixedTaps:
+    """Integer taps and their binary point."""
+
+    words: tuple[int, ...]
+    fraction_bits: int
+
+    @property
+    def bits(self) -> int:
+        return Format.holding(min(self.words), max(self.words), signed=True).bits
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.ldexp(np.array(self.words, float), -self.fraction_bits)
+
+    @property
+    def exact(self) -> list[Fraction]:
+        return [word * power_of_two(-self.fraction_bits) for word in self.words]

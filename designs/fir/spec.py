@@ -14,7 +14,7 @@ from ..spec import Count, Spec
 from ..units import Decibels, Frequency
 from . import targets
 from .design import Fir
-from .quantize import FixedTaps, design_taps, fewest_bits, integer_taps, rounded_taps
+from .quantize import FixedTaps, design_taps, fewest_bits, integer_taps, rounded_taps, tap_search
 from .structure import transposed_form
 
 MOST_PARALLEL_TAPS = 4096
@@ -175,7 +175,7 @@ class FirSpec(Spec):
         if given is None:
             assert target is not None
             if self.length is None or target.checks(target.ideal(self.length)):
-                return design_taps(target, self.longest, self.length, wanted.bits)
+                return design_taps(target, self.longest, self.length, wanted.bits, tap_search(self))
             ideal, target = target.ideal(self.length), None
         else:
             ideal = np.array(given)

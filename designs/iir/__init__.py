@@ -1,0 +1,1 @@
+"""Recursive filters as cascades of first- and second-order sections."""

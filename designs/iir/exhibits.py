@@ -1,0 +1,89 @@
+"""What the report shows and says of any recursive filter that is given as sections."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...fixedpoint.blocks.circuit import CircuitBlock
+from ...fixedpoint.loops import loop_depth
+from ..design import Design
+from ..findings import Curve, Plot
+from ..mask import Mask, Response
+from ..plots import magnitude_plots
+from ..spec import Spec
+from .response import grid, group_delay, poles, response, zeros
+
+
+def _frequencies(sos: np.ndarray) -> np.ndarray:
+    return np.unique(np.r_[grid(poles(sos), 1200), np.linspace(0, 1, 600)])
+
+
+def response_plots(
+    spec: Spec,
+    ideal: np.ndarray,
+    quantized: np.ndarray,
+    mask: Mask | None = None,
+    nyquist: float | None = None,
+) -> list[Plot]:
+    """The magnitude, the passband in detail, the poles and zeros, and the group delay."""
+    frequencies = np.unique(np.r_[_frequencies(ideal), mask.edges if mask else []])
+    responses = (Response(frequencies, np.abs(response(s, frequencies))) for s in (ideal, quantized))
+    return [
+        *magnitude_plots(spec, next(responses), next(responses), mask, nyquist),
+        pole_zero_plot(quantized),
+        group_delay_plot(spec, ideal, quantized, nyquist),
+    ]
+
+
+def pole_zero_plot(sos: np.ndarray) -> Plot:
+    curves = tuple(
+        Curve(label, roots.real, roots.imag, style)
+        for label, roots, style in (("poles", poles(sos), "crosses"), ("zeros", zeros(sos), "circles"))
+    )
+    return Plot("Poles and zeros", "Real", "Imaginary", curves, z_plane=True)
+
+
+def group_delay_plot(
+    spec: Spec, ideal: np.ndarray, quantized: np.ndarray, nyquist: float | None = None
+) -> Plot:
+    """Over the frequencies that pass within 20 dB of the peak."""
+    frequencies = _frequencies(ideal)
+    levels = np.abs(response(ideal, frequencies))
+    shown, x = levels > 0.1 * levels.max(), frequencies * (nyquist or spec.nyquist)
+    curves = tuple(
+        Curve(label, x, np.where(shown, group_delay(sos, frequencies), np.nan))
+        for label, sos in (("float", ideal), ("quantized", quantized))
+    )
+    return Plot("Group delay", f"Frequency ({spec.frequency_unit})", "Samples", curves)
+
+
+def guarantee_facts(design: Design, worst_case_gain: float) -> dict[str, Any]:
+    """The l1 gain, the share of the input's full scale that can never clip, and the loop depth."""
+    datapath = design.datapath
+    source, sink = datapath.input.data[0].format, datapath.output.data[0].format
+    room = max(min(sink.max_raw, -sink.min_raw) - (design.error_bound_lsb or 0), 0) * sink.lsb
+    full_scale = max(source.max_raw, -source.min_raw) * source.lsb
+    circuits = [block.circuit for block in datapath.blocks if isinstance(block, CircuitBlock)]
+    return {
+        "worst_case_gain": worst_case_gain,
+        "safe_input_level": min(float(room / full_scale) / worst_case_gain, 1.0),
+        "loop_depth": max(map(loop_depth, circuits), default=0),
+    }
+
+
+def guarantee_notes(facts: dict[str, Any]) -> list[str]:
+    level = facts["safe_input_level"]
+    if level >= 1:
+        clipping = "No input can make the output clip."
+    elif level > 0:
+        clipping = (
+            f"The output cannot clip while the input stays within {math.floor(level * 1e4) / 100:g}%"
+            f" of full scale ({20 * math.log10(level):.1f} dBFS)."
+        )
+    else:
+        clipping = "The output cannot hold negative values, so any input may make it clip."
+    depth = facts["loop_depth"]
+    return [clipping, f"The longest feedback loop has {depth} adder{'s' * (depth != 1)} in a row."]

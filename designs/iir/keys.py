@@ -1,0 +1,222 @@
+"""The `[filter]` table of a recursive filter, and the float sections that it describes."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from numbers import Complex
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+
+from ..arrays import Sections, Taps
+from ..mask import BandKeys
+from ..spec import Section, Spec
+from ..units import Decibels, Frequency
+from . import pairing, prototypes
+from .response import LEAST_POLE_DISTANCE, pole_radius
+from .sections import Structure
+
+HIGHEST_ORDER = 40
+
+
+def _root(value: Any) -> complex:
+    try:
+        if isinstance(value, str):
+            root = complex(value.replace(" ", "").replace("i", "j"))
+        else:
+            root = complex(value) if isinstance(value, Complex) else complex(*value)
+    except (TypeError, ValueError):
+        root = cmath.nan
+    if isinstance(value, bool) or not cmath.isfinite(root):
+        raise ValueError(f'{value!r} is not a number: write 0.5, "0.5+0.2j" or [0.5, 0.2]')
+    return root
+
+
+def _roots(values: Any) -> tuple[complex, ...]:
+    if not isinstance(values, list | tuple | np.ndarray):
+        raise ValueError('give a list, like ["0.5+0.2j", "0.5-0.2j"]')
+    roots = tuple(map(_root, values))
+    unmatched = [root for root in roots if abs(root.imag) > 1e-14 * abs(root)]
+    while unmatched:
+        root = unmatched.pop()
+        twins = [other for other in unmatched if cmath.isclose(other, root.conjugate(), rel_tol=1e-14)]
+        if not twins:
+            raise ValueError(f"{root} has no conjugate, and the filter is real. Add it")
+        unmatched.remove(twins[0])
+    return roots
+
+
+#: The roots of a real polynomial: numbers, strings such as "1+2j", or [real, imaginary] pairs.
+Roots = Annotated[
+    tuple[complex, ...],
+    PlainValidator(_roots),
+    PlainSerializer(lambda roots: [[root.real, root.imag] for root in roots]),
+    WithJsonSchema({"type": "array"}),
+]
+
+
+class Zpk(Section):
+    zeros: Roots = ()
+    """Both of each conjugate pair."""
+    poles: Roots
+    """Both of each conjugate pair."""
+    gain: float = 1.0
+    """The factor before the two products, as in scipy."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_scipy(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and len(value) == 3:
+            return dict(zip(("zeros", "poles", "gain"), value, strict=True))
+        return value
+
+
+class IirFilter(BandKeys):
+    family: prototypes.Family | None = None
+    """From bands: the approximation. Default: elliptic."""
+    order: Annotated[int, Field(ge=1, le=HIGHEST_ORDER)] | None = None
+    """From bands: fixes the order."""
+    sos: Sections | None = None
+    """Rows [b0, b1, b2, a0, a1, a2] as in scipy, or the file that holds them."""
+    b: Taps | None = None
+    """The numerator, as in scipy."""
+    a: Taps | None = None
+    """The denominator, as in scipy."""
+    zpk: Zpk | None = None
+    """Zeros, poles and gain."""
+    analog: bool = False
+    """`b` and `a`, or `zpk`, are in s, in rad/s."""
+    mapping: prototypes.Mapping = "bilinear"
+    """How an analog prototype is sampled."""
+    match_at: Frequency | None = None
+    """Where the digital gain equals the analog one: the bilinear transform's prewarping."""
+    response: prototypes.Named | None = None
+    """One section, from `f0` and `q`."""
+    f0: Frequency | None = None
+    """The centre or corner of a `response`."""
+    q: Annotated[float, Field(gt=0)] | None = None
+    """Default: 0.7071."""
+    gain_db: Annotated[Decibels, Field(ge=-120, le=120)] | None = None
+    """Of a peak or a shelf."""
+    tolerance: Annotated[float, Field(ge=1e-9, lt=1)] | None = None
+    """The most that quantizing may move the response, over its peak gain. Default: 0.001."""
+    structure: Structure = "auto"
+    """"auto" takes the cheapest for each section."""
+    gm_over_go: Annotated[float, Field(gt=1)] = 200.0
+    """Switched-current structures: the transistors' ratio, for the reported loss error."""
+
+    @property
+    def source(self) -> str:
+        """The key that gives the filter."""
+        given = [key for key in ("sos", "b", "zpk", "response") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"filter.{given[1]}: `{given[0]}` already gives the filter. Keep one")
+        if (self.a is None) != (self.b is None):
+            raise ValueError(f"filter.{'b' if self.a else 'a'}: is missing. Give both b and a")
+        if not given and not self.has_bands:
+            raise ValueError(
+                "filter: give bands (passband, stopband, ripple_db, attenuation_db), sos, "
+                "b and a, zpk, or a response with f0"
+            )
+        return given[0] if given else "bands"
+
+    def refuse_strays(self) -> None:
+        source, shaped = self.source, self.response in ("peak", "low-shelf", "high-shelf")
+        for keys, allowed, partner in (
+            (("family", "order"), source == "bands", "a design from bands"),
+            (("analog",), source in ("b", "zpk") or not self.analog, "b and a, or zpk"),
+            (("mapping", "match_at"), self.analog, "analog = true"),
+            (("f0",), source == "response", "a response"),
+            (("q",), self.response not in (None, "dc-blocker"), "a second-order response"),
+            (("gain_db",), shaped, "a peak or a shelf"),
+            (("tolerance",), not self.has_bands, "a filter that has no bands"),
+            (("gm_over_go",), self.structure.startswith("si-"), "a switched-current structure"),
+        ):
+            for key in keys:
+                if not allowed and getattr(self, key) != IirFilter.model_fields[key].default:
+                    raise ValueError(f"filter.{key}: only goes with {partner}. Remove it")
+        if shaped and self.gain_db is None:
+            raise ValueError(f"filter.gain_db: is missing. A {self.response} needs its gain")
+
+    def polynomials(self) -> list[tuple[Any, Any]]:
+        """The digital transfer functions (b, a) that are given, to be multiplied."""
+        if self.sos:
+            return [(row[:3], row[3:]) for row in self.sos]
+        return [(self.b, self.a)] if self.b and not self.analog else []
+
+    def given_sos(self, spec: Spec) -> np.ndarray:
+        """The stable sections of a filter that is not designed from bands."""
+        key = "a" if self.source == "b" else self.source
+        if self.a and not self.analog and not self.a[0]:
+            raise ValueError("filter.a: starts with zero, so the filter is not causal")
+        if not all(any(b) for b, _ in self.polynomials()) or (self.zpk and not self.zpk.gain):
+            raise ValueError(f"filter.{self.source}: a gain is zero, so the output would be too")
+        lengths = [sum(len(pair[side]) - 1 for pair in self.polynomials()) for side in (0, 1)]
+        lengths += [len(self.zpk.zeros), len(self.zpk.poles)] if self.zpk else []
+        if max(lengths) > HIGHEST_ORDER:
+            raise ValueError(
+                f"filter.{self.source}: has order {max(lengths)}, and the limit is "
+                f"{HIGHEST_ORDER}. Split the filter into a chain"
+            )
+        if self.response:
+            f0, q = self._inside("f0", spec), self.q or math.sqrt(0.5)
+            sos = prototypes.named_section(self.response, f0, q, self.gain_db or 0.0)
+        elif self.analog:
+            sos = self._sampled(spec, key)
+        elif self.zpk:
+            sos = pairing.from_roots(self.zpk.zeros, self.zpk.poles, self.zpk.gain)
+        else:
+            sos = pairing.from_polynomials(self.polynomials())
+        self._refuse_unstable(sos, "f0" if self.response else key)
+        return sos
+
+    def _inside(self, key: str, spec: Spec) -> float:
+        value = getattr(self, key)
+        if value is None or not 0 < value < spec.nyquist:
+            cure = "" if spec.sample_rate else ". For hertz, add a sample_rate"
+            raise ValueError(
+                f"filter.{key}: give a frequency between 0 and the Nyquist frequency, "
+                f"{spec.format_frequency(spec.nyquist)}{cure}"
+            )
+        return value / spec.nyquist
+
+    def _sampled(self, spec: Spec, key: str) -> np.ndarray:
+        if not spec.sample_rate:
+            raise ValueError('filter.analog: needs a sample_rate at the top, like "48 kHz"')
+        if self.zpk:
+            zpk = np.array(self.zpk.zeros), np.array(self.zpk.poles), self.zpk.gain
+        else:
+            b, a = (np.trim_zeros(np.array(p, float), "f") for p in (self.b, self.a))
+            zpk = np.roots(b), np.roots(a), b[0] / a[0]
+        if len(zpk[0]) > len(zpk[1]) or not len(zpk[1]):
+            raise ValueError(f"filter.{key}: needs a pole, and as many poles as zeros. Add some")
+        if (worst := zpk[1].real.max()) >= 0:
+            raise ValueError(
+                f"filter.{key}: the prototype is unstable: a pole has the real part {worst:g}. "
+                "Every pole must lie in the left half-plane"
+            )
+        match = self._inside("match_at", spec) if self.match_at else None
+        return prototypes.from_analog(zpk, spec.sample_rate, self.mapping, match)
+
+    def _refuse_unstable(self, sos: np.ndarray, key: str) -> None:
+        radius = pole_radius(sos)
+        if radius < 1 - LEAST_POLE_DISTANCE:
+            return
+        if radius < 1 - 1e-12:
+            raise ValueError(
+                f"filter.{key}: a pole is only {1 - radius:.2g} from the unit circle, and the "
+                f"limit is {LEAST_POLE_DISTANCE:g}. Decimate first, or widen the filter"
+            )
+        cure = "Every pole must lie inside the unit circle"
+        negated = [np.roots([a[0], *(-value for value in a[1:])]) for _, a in self.polynomials()]
+        if negated and all(np.abs(roots).max(initial=0) < 1 for roots in negated):
+            cure = (
+                "It is stable with a1 and a2 negated, so check the sign convention: here, as in "
+                "scipy and MATLAB, the denominator is a0 + a1/z + a2/z², while CMSIS-DSP and "
+                "others store -a1 and -a2"
+            )
+        elif self.a and len(self.a) > 5:
+            cure += ". A long denominator loses its poles to rounding: give sos or zpk instead"
+        raise ValueError(f"filter.{key}: is unstable: a pole has radius {radius:.6g}. {cure}")

@@ -1,0 +1,80 @@
+"""From poles and zeros, or any polynomials, to sections that are paired, ordered and scaled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import signal
+
+from .response import grid, poles, response
+
+
+def factored(polynomial: Sequence[float] | np.ndarray) -> tuple[list[complex], float, int]:
+    """The roots of a polynomial in 1/z, its gain and its delay.
+
+    Roots at 1 and -1 are divided out first: a root finder scatters repeated ones.
+    """
+    whole = np.trim_zeros(np.asarray(polynomial, float), "b")
+    rest, roots = np.trim_zeros(whole, "f"), []
+    gain, delay = float(rest[0]), len(whole) - len(rest)
+    for root in (1.0, -1.0):
+        while len(rest) > 1 and abs(np.polyval(rest, root)) < 1e-14 * np.abs(rest).sum():
+            rest = np.polydiv(rest, [1.0, -root])[0]
+            roots.append(root)
+    return [*roots, *np.roots(rest)], gain, delay
+
+
+def from_polynomials(pairs: Iterable[tuple[Sequence[float], Sequence[float]]]) -> np.ndarray:
+    """Sections for a product of transfer functions (b, a)."""
+    all_zeros, all_poles, gain, delay = [], [], 1.0, 0
+    for b, a in pairs:
+        roots, factor, lag = factored(b)
+        all_zeros += roots
+        all_poles += list(np.roots(np.trim_zeros(np.asarray(a, float), "b")))
+        gain, delay = gain * factor / a[0], delay + lag
+    return from_roots(all_zeros, all_poles, gain, delay)
+
+
+def from_roots(
+    zeros: Iterable[complex], roots: Iterable[complex], gain: float, delay: int = 0
+) -> np.ndarray:
+    """Sections for gain · z^-delay · Π(1 - zero/z) / Π(1 - root/z). Each pole, from the sharpest
+    on, takes the nearest zero."""
+    zeros, roots = list(zeros), list(roots)
+    roots += [0.0] * (len(zeros) + delay - len(roots))
+    sos = signal.zpk2sos(zeros, roots, gain, pairing="keep_odd")
+    for row in sos:
+        last = 2 if row[5] or row[2] or delay > 1 or not row[4] else 1
+        while delay and not row[last:3].any():
+            row[:3], delay = np.roll(row[:3], 1), delay - 1
+    return np.vstack([sos, *[[0, 1, 0, 1, 0, 0]] * delay])
+
+
+def arranged(sos: np.ndarray) -> np.ndarray:
+    """A stable filter with its sections in the order that needs the shortest words, each scaled
+    so that the peak gain up to it is that of the whole filter.
+
+    A word between two sections grows with the peak gain before it, which sets its top bit, and
+    with the peak gain after it, which sets its bottom bit.
+    """
+    frequencies = grid(poles(sos), 512)
+    levels = np.log([np.abs(response(row[None], frequencies)) + 1e-300 for row in sos])
+
+    def growth(order: list[int]) -> float:
+        before = np.cumsum(levels[order], axis=0)
+        return float((before.max(axis=1) + (before[-1] - before).max(axis=1))[:-1].sum())
+
+    order, improved = list(range(len(sos))), True
+    while improved:
+        improved = False
+        for i, j in combinations(range(len(sos)), 2):
+            other = list(order)
+            other[i], other[j] = other[j], other[i]
+            if growth(other) < growth(order) - 1e-6:
+                order, improved = other, True
+    peaks = np.cumsum(levels[order], axis=0).max(axis=1)
+    result = sos[order]
+    result[:, :3] *= np.exp(-np.diff(peaks, prepend=peaks[-1]))[:, None]
+    return result

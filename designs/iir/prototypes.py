@@ -1,0 +1,155 @@
+"""Float designs: the classical families from bands, named biquads, and analog prototypes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, signal, special
+
+from ..mask import Mask
+from .pairing import from_roots
+
+Family = Literal["elliptic", "butterworth", "chebyshev1", "chebyshev2"]
+Named = Literal[
+    "low-pass",
+    "high-pass",
+    "band-pass",
+    "notch",
+    "allpass",
+    "peak",
+    "low-shelf",
+    "high-shelf",
+    "dc-blocker",
+]
+Mapping = Literal["bilinear", "matched"]
+Zpk = tuple[np.ndarray, np.ndarray, float]
+
+#: The most of its tolerances that a float design may use. The rest is room for quantization.
+ROOM = 0.9
+
+
+@dataclass(frozen=True)
+class Classical:
+    """The filters of one family for a mask, `stages` of which in a row are to meet it.
+
+    `degree` is the order of the low-pass prototype: half the order of a band-pass or band-stop.
+    """
+
+    mask: Mask
+    family: Family = "elliptic"
+    stages: int = 1
+
+    @property
+    def doubles(self) -> bool:
+        return len(self.mask.bands) == 3
+
+    @cached_property
+    def _warped(self) -> tuple[float, float, float]:
+        """The analog centre and width of the passband edges, and the prototype's stopband edge."""
+        edges = np.tan(np.pi / 2 * np.array(self.mask.edges[1:-1]))
+        if not self.doubles:
+            return 0.0, edges[0 if self.mask.bands[0].passes else 1], edges[1] / edges[0]
+        product, inner = edges[1] * edges[2], edges[2] - edges[1]
+        outer = min(abs(edge - product / edge) for edge in edges[[0, 3]])
+        return math.sqrt(product), inner if self.mask.bands[1].passes else outer, outer / inner
+
+    def _levels(self, share: float) -> tuple[float, float]:
+        """A stage's ripple and attenuation in dB, when `share` of each tolerance is used."""
+        ripple = share * min(band.db for band in self.mask.passbands)
+        attenuation = max(band.db for band in self.mask.stopbands) - 20 * math.log10(share)
+        return ripple / self.stages, (attenuation + ripple / 2) / self.stages
+
+    def share(self, degree: int) -> float:
+        """How much of its tolerances the best filter of this degree uses, from 0.02 to 8."""
+        edge = self._warped[2]
+        if self.family == "butterworth":
+            reach = degree * math.log(edge)
+        elif self.family == "elliptic":
+            log_nome = -degree * np.pi * special.ellipkm1(edge**-2) / special.ellipk(edge**-2)
+            terms = np.exp(log_nome * np.arange(1, 60))
+            series = np.log1p(terms[1::2]).sum() - np.log1p(terms[0:-1:2]).sum()
+            reach = -(math.log(4) + log_nome / 2 + 4 * series)
+        else:
+            angle = degree * math.acosh(edge)
+            reach = np.logaddexp(angle, -angle) - math.log(2)
+
+        def shortfall(share: float) -> float:
+            passing, stopping = np.expm1(np.array(self._levels(share)) * math.log(10) / 10)
+            return math.log(max(stopping, 1e-300) / passing) / 2 - reach
+
+        if shortfall(0.02) <= 0 or shortfall(8) >= 0:
+            return 0.02 if shortfall(0.02) <= 0 else 8.0
+        return float(optimize.brentq(shortfall, 0.02, 8))
+
+    def zpk(self, degree: int) -> Zpk:
+        """One stage, with a peak gain of 1."""
+        centre, width, edge = self._warped
+        ripple, attenuation = self._levels(self.share(degree))
+        match self.family:
+            case "elliptic":
+                low_pass = signal.ellipap(degree, ripple, max(attenuation, 1.01 * ripple))
+            case "chebyshev1":
+                low_pass = signal.cheb1ap(degree, ripple)
+            case "chebyshev2":
+                low_pass = signal.lp2lp_zpk(*signal.cheb2ap(degree, attenuation), edge)
+            case "butterworth":
+                corner = math.expm1(ripple * math.log(10) / 10) ** (-0.5 / degree)
+                low_pass = signal.lp2lp_zpk(*signal.buttap(degree), corner)
+        low_pass = (*map(np.atleast_1d, low_pass[:2]), low_pass[2])
+        if self.doubles:
+            move = signal.lp2bp_zpk if self.mask.bands[1].passes else signal.lp2bs_zpk
+            analog = move(*low_pass, centre, width)
+        else:
+            move = signal.lp2lp_zpk if self.mask.bands[0].passes else signal.lp2hp_zpk
+            analog = move(*low_pass, width)
+        return signal.bilinear_zpk(*analog, 0.5)
+
+    def sos(self, degree: int) -> np.ndarray:
+        """The filter with the middle of its passband at 0 dB."""
+        zeros, poles, gain = self.zpk(degree)
+        return from_roots(zeros, poles, gain * 10 ** (self._levels(self.share(degree))[0] / 40))
+
+
+def named_section(response: Named, f0: float, q: float, gain_db: float) -> np.ndarray:
+    """The bilinear transform, exact at `f0`, of Bristow-Johnson's analog equalizer sections."""
+    w, root = math.tan(math.pi * f0 / 2), 10 ** (gain_db / 40)
+    if response == "dc-blocker":
+        return np.array([[1, -1, 0, 1 + w, w - 1, 0]]) / (1 + w)
+    plain, slope = (1, 1 / q, 1), math.sqrt(root) / q
+    numerator, denominator = {
+        "low-pass": ((0, 0, 1), plain),
+        "high-pass": ((1, 0, 0), plain),
+        "band-pass": ((0, 1 / q, 0), plain),
+        "notch": ((1, 0, 1), plain),
+        "allpass": ((1, -1 / q, 1), plain),
+        "peak": ((1, root / q, 1), (1, 1 / (root * q), 1)),
+        "low-shelf": ((root, root * slope, root**2), (root, slope, 1)),
+        "high-shelf": ((root**2, root * slope, root), (1, slope, root)),
+    }[response]
+    powers_of_s = np.array([[1, -2, 1], [w, 0, -w], [w * w, 2 * w * w, w * w]])
+    b, a = np.array([numerator, denominator]) @ powers_of_s
+    return np.r_[b, a][None] / a[0]
+
+
+def from_analog(zpk: Zpk, rate: float, mapping: Mapping, match: float | None = None) -> np.ndarray:
+    """Sections for an analog filter in rad/s, sampled `rate` times a second.
+
+    At `match`, in units of the Nyquist frequency, the two have the same gain.
+    """
+    zeros, poles, gain = zpk
+    if mapping == "bilinear":
+        warp = (math.pi * match / 2) / math.tan(math.pi * match / 2) if match else 1.0
+        return from_roots(*signal.bilinear_zpk(zeros, poles, gain, rate * warp))
+    if match is None:
+        corners = np.minimum(np.abs(poles) / (np.pi * rate), 0.5)
+        match = 0.0 if np.all(zeros) else float(corners.max())
+    # Zeros at infinity go to the Nyquist frequency.
+    digital = np.r_[np.exp(zeros / rate), [-1.0] * (len(poles) - len(zeros))], np.exp(poles / rate)
+    s, z = 1j * np.pi * match * rate, np.exp(1j * np.pi * match)
+    wanted = gain * np.prod(s - zeros) / np.prod(s - poles)
+    ratio = wanted * np.prod(z - digital[1]) / np.prod(z - digital[0])
+    return from_roots(*digital, math.copysign(abs(ratio), ratio.real))

@@ -1,0 +1,206 @@
+"""From float sections to the cheapest quantized cascade that meets a target.
+
+    cascade = quantize(spec, sos, tolerance=1e-3)
+    block = circuit_block(spec, on_each_part(cascade))
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ...fixedpoint import progress
+from ...fixedpoint.adders.search import constant_cost
+from ...fixedpoint.analysis import Analysis
+from ...fixedpoint.circuit import Sum
+from ...fixedpoint.csd import csd_weight, odd_part
+from ...fixedpoint.errors import UnmetSpec
+from ...fixedpoint.formats import Format
+from ...fixedpoint.graph import Graph
+from ...fixedpoint.loops import loop_depth
+from ...fixedpoint.lowering import count_adders, lower
+from ...fixedpoint.precision import choose_precision
+from ..assembly import INNER_ERROR_LSB, constant_multipliers
+from ..spec import Spec
+from .pairing import arranged
+from .response import is_stable, peak_gain, stability_margins
+from .search import Price, Region, Search, rounded_apart
+from .sections import DIRECT, Cascade, float_cascade, is_shift
+from .targets import Nearness, Target
+
+DEFAULT_TOLERANCE = 1e-3
+#: The structures among which "auto" chooses.
+CANDIDATES = (*DIRECT, "two-integrator", "lattice", "coupled", "minimum-noise")
+#: The beam's width for a dozen coefficients. Longer filters get a narrower one.
+_WIDTHS = {"quick": 2, "normal": 10, "max": 80}
+
+
+def quantize(
+    spec: Spec, sos: np.ndarray, tolerance: float = DEFAULT_TOLERANCE, structure: str = "auto"
+) -> Cascade:
+    """The stable filter `sos`, ordered, scaled and quantized so that its complex response stays
+    within `tolerance` of its peak gain. `spec` gives the formats, the effort and the multipliers.
+    """
+    sos = arranged(np.array(sos, float))
+    target, structures = Nearness(sos, tolerance), [structure] * len(sos)
+    if structure == "auto":
+        structures = cheapest_structures(estimates(spec, sos, target, CANDIDATES))
+    found = searched(spec, float_cascade(sos, structures), target)
+    if found is None:
+        raise UnmetSpec(
+            f"No coefficients keep the response within {tolerance:g} of its peak gain. "
+            "Raise the tolerance, or raise or remove coefficients.bits."
+        )
+    return found
+
+
+def price_for(spec: Spec) -> Price:
+    """A coefficient's adders, and a little for each bit, which widens them."""
+    multipliers, most = spec.hardware.multipliers, spec.coefficients.bits or 54
+
+    @cache
+    def price(value: float) -> float:
+        odd = odd_part(value.as_integer_ratio()[0])
+        if odd.bit_length() >= most:
+            return math.inf
+        if not odd:  # It saves the adder that would have taken its product.
+            return -1.0
+        if multipliers == "dsp":
+            return 2.0 * (odd > 1) + 0.1 * odd.bit_length()
+        adders = constant_cost(odd) if multipliers == "adders" else csd_weight(odd) - 1
+        return adders + 0.04 * odd.bit_length()
+
+    return price
+
+
+def _region(cascade: Cascade, target: Target) -> Region:
+    start, errors = cascade.values, target.errors()
+    margins = stability_margins(cascade.sos)
+    firsts = np.cumsum([1, *(len(section.values) for section in cascade.sections)])
+    held = [
+        first + index
+        for first, section in zip(firsts, cascade.sections, strict=False)
+        for index in section.form.redundant
+        if section.values[index]
+    ]
+
+    def all_errors(values: np.ndarray) -> np.ndarray:
+        sos = cascade.sos_for(values)
+        # Poles may not go much nearer the unit circle, where they would need longer words.
+        closeness = (1 - stability_margins(sos) / margins) / 0.6
+        drift = (values[:, held] / start[held] - 1) / 0.1
+        return np.hstack([errors(sos), closeness, drift, -drift])
+
+    return Region(all_errors, start)
+
+
+def _open(cascade: Cascade) -> list[int]:
+    """The coefficients that are not already free of cost."""
+    return [index for index, value in enumerate(cascade.values) if not is_shift(value)]
+
+
+def meets(target: Target, sos: np.ndarray) -> bool:
+    return is_stable(sos) and all(check.passed for check in target.checks(sos))
+
+
+def searched(spec: Spec, cascade: Cascade, target: Target, free_gain: bool = False) -> Cascade | None:
+    """The cheapest coefficients found for a float cascade. `free_gain` leaves its gain a float."""
+    region, price = _region(cascade, target), price_for(spec)
+    loose = [0] if free_gain else []
+    wanted = [index for index in _open(cascade) if index not in loose]
+
+    def accept(values: np.ndarray) -> bool:
+        return meets(target, cascade.with_values(values).sos)
+
+    def cost(values: np.ndarray) -> float:
+        return sum(map(price, values[wanted].tolist()))
+
+    width = _WIDTHS[spec.coefficients.effort] * min(2.0, (13 / max(len(wanted), 1)) ** 2.5)
+    # A gain that is free of cost as it stands may still be worth moving.
+    searched = wanted if free_gain or 0 in wanted or not wanted else [0, *wanted]
+    found = [Search(region, price, accept, math.ceil(width)).cheapest(searched, loose)]
+    apart = (rounded_apart(region.start, region.reach / 2**k, price, wanted) for k in range(30))
+    found.append(next(filter(accept, apart), None))
+    if spec.coefficients.bits and accept(plain := _to_bits(region.start, spec.coefficients.bits)):
+        found.append(plain)
+    usable = [values for values in found if values is not None and math.isfinite(cost(values))]
+    if not usable:
+        return None
+    return cascade.with_values(min(usable, key=lambda v: cost(v) + (not loose) * price(v[0])))
+
+
+def _to_bits(values: np.ndarray, bits: int) -> np.ndarray:
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(mantissas, bits - 1)), exponents - bits + 1)
+
+
+def rounded(cascade: Cascade, bits: int) -> Cascade:
+    """Each coefficient rounded to a word of `bits` bits with a binary point of its own."""
+    result = cascade.with_values(_to_bits(cascade.values, bits))
+    if not is_stable(result.sos) or not result.sos[:, :3].any(axis=1).all():
+        raise UnmetSpec(
+            f"With {bits}-bit coefficients the filter is unstable, or has no output. "
+            "Raise or remove coefficients.bits."
+        )
+    return result
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One section in one structure, built alone with coefficients that are rounded one by one."""
+
+    adders: int
+    adder_bits: int
+    state_bits: int
+    loop_depth: int
+
+    @property
+    def size(self) -> float:
+        """About its logic cells. Of two alike, the one with the shorter loop is less."""
+        return (self.adder_bits + self.state_bits / 2) * (1 + 0.03 * self.loop_depth)
+
+
+def estimates(
+    spec: Spec, sos: np.ndarray, target: Target, structures: Sequence[str]
+) -> dict[str, tuple[Estimate, ...]]:
+    """Each section's cost in each structure, at about the accuracy that `target` needs."""
+    table, price = {}, price_for(spec.updated(coefficients={"bits": None}))
+    for structure in structures:
+        progress.step(f"Sizing the {structure} structure")
+        cascade = float_cascade(sos, [structure] * len(sos))
+        region = _region(cascade, target)
+        allowances = region.reach * max(1 - region.worst(region.start), 0.05)
+        while True:
+            rough = cascade.with_values(rounded_apart(region.start, allowances, price, _open(cascade)))
+            if is_stable(rough.sos) and rough.sos[:, :3].any(axis=1).all():
+                break
+            allowances /= 4
+        table[structure] = tuple(measure(spec, Cascade(1.0, (s,))) for s in rough.sections)
+    return table
+
+
+def measure(spec: Spec, cascade: Cascade) -> Estimate:
+    """Build a cascade between words a little wider than the spec's output, and count."""
+    bits = (spec.output.format(spec.input.format) or spec.input.format).bits + 3
+    graph = Graph()
+    circuit = graph.freeze([cascade(graph.input("x", Format(bits, bits - 1)))])
+    budget = INNER_ERROR_LSB * peak_gain(cascade.sos) * 2.0 ** (3 - bits)
+    quick = spec.updated(coefficients={"effort": "quick"})
+    circuit = lower(choose_precision(circuit, [budget]), constant_multipliers(quick))
+    widths = [word.bits for word in Analysis(circuit).formats]
+    adder_bits = sum(
+        width * (len(node.operands) - 1 + 3 * sum(not term.is_shift for term in node.operands))
+        for node, width in zip(circuit.nodes, widths, strict=True)
+        if isinstance(node, Sum)
+    )
+    state_bits = int(np.dot(widths, circuit.longest_delays))
+    return Estimate(count_adders(circuit), adder_bits, state_bits, loop_depth(circuit))
+
+
+def cheapest_structures(table: dict[str, tuple[Estimate, ...]]) -> list[str]:
+    count = len(next(iter(table.values())))
+    return [min(table, key=lambda name: table[name][k].size) for k in range(count)]

@@ -1,0 +1,158 @@
+"""Sections with a structure and coefficients, and the cascade that they make."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...fixedpoint.graph import Wire
+from . import forms
+from .statespace import Coupled, Optimum, StateSpace
+from .switched import BIQUADS
+
+Structure = Literal[
+    "auto",
+    "direct-1",
+    "direct-2",
+    "transposed-2",
+    "two-integrator",
+    "lattice",
+    "coupled",
+    "minimum-noise",
+    "state-space-optimum",
+    "si-1-memory",
+    "si-1-bd",
+    "si-1-fd",
+    "si-1-fd-bd",
+    "si-1-differentiator",
+    "si-2-memory",
+    "si-2-bd",
+    "si-2-fd",
+    "si-2-fd-bd",
+    "si-2-differentiator",
+]
+DIRECT = ("direct-1", "direct-2", "transposed-2")
+
+#: By the names in `design.json`. A mirrored form has z replaced by -z, for poles near Nyquist.
+FORMS: dict[str, forms.Form] = {
+    "direct-1": forms.direct(forms.direct_form_1),
+    "direct-2": forms.direct(forms.direct_form_2),
+    "transposed-2": forms.direct(forms.transposed_form_2),
+    "two-integrator": forms.two_integrators(1),
+    "two-integrator, mirrored": forms.two_integrators(-1),
+    "one-integrator": forms.one_integrator(1),
+    "one-integrator, mirrored": forms.one_integrator(-1),
+    "lattice": forms.Lattice(),
+    "coupled": Coupled(),
+    "minimum-noise": StateSpace(),
+    "state-space-optimum": Optimum(),
+    **{name: biquad.form() for name, biquad in BIQUADS.items()},
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """`values` are the coefficients of the form called `structure`."""
+
+    structure: str
+    values: tuple[float, ...]
+
+    @property
+    def form(self) -> forms.Form:
+        return FORMS[self.structure]
+
+    @property
+    def row(self) -> np.ndarray:
+        return self.form.rows(np.array([self.values]))[0]
+
+
+@dataclass(frozen=True)
+class Cascade:
+    """A gain and then sections in a row. Call it on a wire to build it."""
+
+    gain: float
+    sections: tuple[Section, ...]
+
+    def __call__(self, x: Wire) -> Wire:
+        x = self.gain * x
+        if not is_shift(self.gain):
+            x = x.rounded().named("scaled")
+        for section in self.sections:
+            x = section.form.build(x, section.values)
+        return x
+
+    @property
+    def sos(self) -> np.ndarray:
+        return self.sos_for(self.values[None])[0]
+
+    @property
+    def values(self) -> np.ndarray:
+        """Every coefficient, the gain first."""
+        return np.array([self.gain, *(v for section in self.sections for v in section.values)])
+
+    def _split(self, values: np.ndarray) -> list[tuple[Section, np.ndarray]]:
+        pairs, start = [], 1
+        for section in self.sections:
+            pairs.append((section, values[..., start : (start := start + len(section.values))]))
+        return pairs
+
+    def with_values(self, values: np.ndarray) -> Cascade:
+        sections = (Section(s.structure, tuple(own.tolist())) for s, own in self._split(values))
+        return Cascade(float(values[0]), tuple(sections))
+
+    def sos_for(self, values: np.ndarray) -> np.ndarray:
+        """From other coefficients [design, value] to filters [design, section, 6]."""
+        sos = np.empty((len(values), len(self.sections), 6))
+        for number, (section, own) in enumerate(self._split(values)):
+            sos[:, number] = section.form.rows(own)
+        sos[:, 0, :3] *= values[:, :1]
+        return sos
+
+
+def is_shift(value: float) -> bool:
+    """Whether a product with `value` is free: it is zero, or plus or minus a power of two."""
+    return abs(math.frexp(value)[0]) in (0, 0.5)
+
+
+def nearest_shift(value: float) -> float:
+    return math.copysign(2.0 ** round(math.log2(abs(value))), value)
+
+
+def section_for(row: np.ndarray, structure: str) -> tuple[float, Section]:
+    """A gain and a float section whose product is `row`.
+
+    The gain is what makes one tap a power of two. Poles that `structure` cannot have get
+    integrators, and a section with no poles gets a direct form.
+    """
+    mirror = ", mirrored" if row[4] > 0 else ""
+    names = [structure + mirror if structure == "two-integrator" else structure]
+    if structure not in DIRECT and not row[5]:
+        names = [f"one-integrator{mirror}", "direct-1"] if row[4] else ["direct-1"]
+    name, values = next(
+        (name, values)
+        for name in [*names, f"two-integrator{mirror}"]
+        if (values := FORMS[name].values(row)) is not None
+    )
+    taps = values[FORMS[name].taps]
+    taps[np.abs(taps) < 1e-13 * np.abs(taps).max()] = 0
+    lead = next(tap for tap in taps if abs(tap) > 1e-3 * np.abs(taps).max())
+    gain = lead / nearest_shift(lead)
+    taps /= gain
+    for index, value in enumerate(values):
+        if abs(value) < 1e-15 and index >= 3:
+            values[index] = 0
+        elif value and abs(value / nearest_shift(value) - 1) < 1e-12:
+            values[index] = nearest_shift(value)
+    return float(gain), Section(name, tuple(values.tolist()))
+
+
+def float_cascade(sos: np.ndarray, structures: Sequence[str]) -> Cascade:
+    """`sos` in the given structures, with coefficients that are not yet quantized."""
+    parts = [section_for(row, name) for row, name in zip(sos, structures, strict=True)]
+    gain = math.prod(gain for gain, _ in parts)
+    gain = nearest_shift(gain) if abs(gain / nearest_shift(gain) - 1) < 1e-12 else gain
+    return Cascade(gain, tuple(section for _, section in parts))

@@ -1,0 +1,108 @@
+"""What quantized sections must achieve: a mask, or nearness to the float design."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..findings import Check
+from ..mask import Mask
+from .response import grid, peak_gain, poles, powers_at, response, response_at
+
+#: From filters [design, section, 6] to errors [design, row], which must not pass 1.
+SosErrors = Callable[[np.ndarray], np.ndarray]
+
+
+class Target(Protocol):
+    def errors(self) -> SosErrors:
+        """Smooth errors on a coarse grid, for the search."""
+        ...
+
+    def checks(self, sos: np.ndarray) -> list[Check]:
+        """The requirements on a dense grid."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Nearness:
+    """The complex response stays within `tolerance` times the peak gain of the float one."""
+
+    ideal: np.ndarray
+    tolerance: float
+
+    @cached_property
+    def _peak(self) -> float:
+        return peak_gain(self.ideal)
+
+    def errors(self) -> SosErrors:
+        powers = powers_at(grid(poles(self.ideal), 16 + 28 * len(self.ideal)))
+        wanted, allowed = response_at(self.ideal, powers), self.tolerance * self._peak
+
+        def errors(sos: np.ndarray) -> np.ndarray:
+            miss = (response_at(sos, powers) - wanted) / allowed
+            # The modulus has no slope at zero, so a box around it shows the solver the way.
+            box = miss[:, ::4]
+            modulus = np.sqrt(0.99 * np.abs(miss) ** 2 + 0.01)
+            return np.hstack([modulus, box.real, -box.real, box.imag, -box.imag])
+
+        return errors
+
+    @cached_property
+    def _dense(self) -> tuple[np.ndarray, np.ndarray]:
+        powers = powers_at(grid(poles(self.ideal), 8192))
+        return powers, response_at(self.ideal, powers)
+
+    def checks(self, sos: np.ndarray) -> list[Check]:
+        powers, wanted = self._dense
+        miss = float(np.abs(response_at(sos, powers) - wanted).max()) / self._peak
+        return [Check("Response error", 100 * miss, 100 * self.tolerance, "% of the peak")]
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """The magnitude stays inside `mask`. With `keeps_shape` the passband also follows the float
+    design's to a quarter of the ripple, so that a Butterworth filter stays one."""
+
+    ideal: np.ndarray
+    mask: Mask
+    keeps_shape: bool = False
+
+    def errors(self) -> SosErrors:
+        roots, mask = poles(self.ideal), self.mask
+        count = 12 + 7 * len(roots)
+        passing, stopping = (
+            [grid(roots, count // len(bands), band.low, band.high) for band in bands]
+            for bands in (mask.passbands, mask.stopbands)
+        )
+        between = [grid(roots, 6 + len(roots), *gap)[1:-1] for gap in mask.transitions]
+        powers = powers_at(np.concatenate([*passing, *stopping, *between]))
+        half_ripples = np.repeat(
+            [band.db * np.log(10) / 40 for band in mask.passbands], len(passing[0])
+        )
+        ceilings = np.repeat([band.tolerance for band in mask.stopbands], len(stopping[0]))
+        first, second = len(half_ripples), len(half_ripples) + len(ceilings)
+        shape = np.abs(response_at(self.ideal, powers))[:first]
+        gain = 1.0 if mask.unity else np.sqrt(shape.max() * shape.min())
+
+        def errors(sos: np.ndarray) -> np.ndarray:
+            levels = np.abs(response_at(sos, powers))
+            passed = levels[:, :first]
+            middle = (passed.max(axis=1) + passed.min(axis=1))[:, None] / 2
+            ripple = np.log(passed / gain) / half_ripples
+            overshoot = (levels[:, second:] / middle - 1) / (mask.ceiling - 1)
+            rows = [ripple, -ripple, levels[:, first:second] / (middle * ceilings)]
+            # Far below the ceiling, the slope of a transition says nothing about the region.
+            rows.append(np.maximum(overshoot, -4))
+            if self.keeps_shape:
+                drift = 2 * np.log(passed / shape)[:, ::3] / half_ripples[::3]
+                rows += [drift, -drift]
+            return np.hstack(rows)
+
+        return errors
+
+    def checks(self, sos: np.ndarray) -> list[Check]:
+        return self.mask.checks(self.mask.response(lambda f: response(sos, f)))

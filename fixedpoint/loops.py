@@ -11,7 +11,9 @@ def loop_depth(circuit: Circuit) -> int:
     loops, depths = circuit.loops, [0] * len(circuit.nodes)
     for index, node in enumerate(circuit.nodes):
         if loops[index] is not None:
-            inside = [t.node for t in node.operands if not t.delay and loops[t.node] == loops[index]]
+            inside = [
+                t.node for t in node.operands if not t.delay and loops[t.node] == loops[index]
+            ]
             depths[index] = _takes_time(node) + max((depths[k] for k in inside), default=0)
     return max(depths, default=0)
 

@@ -30,7 +30,9 @@ def response_plots(
 ) -> list[Plot]:
     """The magnitude, the passband in detail, the poles and zeros, and the group delay."""
     frequencies = np.unique(np.r_[_frequencies(ideal), mask.edges if mask else []])
-    responses = (Response(frequencies, np.abs(response(s, frequencies))) for s in (ideal, quantized))
+    responses = (
+        Response(frequencies, np.abs(response(s, frequencies))) for s in (ideal, quantized)
+    )
     return [
         *magnitude_plots(spec, next(responses), next(responses), mask, nyquist),
         pole_zero_plot(quantized),
@@ -41,7 +43,10 @@ def response_plots(
 def pole_zero_plot(sos: np.ndarray) -> Plot:
     curves = tuple(
         Curve(label, roots.real, roots.imag, style)
-        for label, roots, style in (("poles", poles(sos), "crosses"), ("zeros", zeros(sos), "circles"))
+        for label, roots, style in (
+            ("poles", poles(sos), "crosses"),
+            ("zeros", zeros(sos), "circles"),
+        )
     )
     return Plot("Poles and zeros", "Real", "Imaginary", curves, z_plane=True)
 

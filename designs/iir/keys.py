@@ -41,7 +41,9 @@ def _roots(values: Any) -> tuple[complex, ...]:
     unmatched = [root for root in roots if abs(root.imag) > 1e-14 * abs(root)]
     while unmatched:
         root = unmatched.pop()
-        twins = [other for other in unmatched if cmath.isclose(other, root.conjugate(), rel_tol=1e-14)]
+        twins = [
+            other for other in unmatched if cmath.isclose(other, root.conjugate(), rel_tol=1e-14)
+        ]
         if not twins:
             raise ValueError(f"{root} has no conjugate, and the filter is real. Add it")
         unmatched.remove(twins[0])

@@ -1,7 +1,7 @@
 """From float sections to the cheapest quantized cascade that meets a target.
 
-    cascade = quantize(spec, sos, tolerance=1e-3)
-    block = circuit_block(spec, on_each_part(cascade))
+cascade = quantize(spec, sos, tolerance=1e-3)
+block = circuit_block(spec, on_each_part(cascade))
 """
 
 from __future__ import annotations
@@ -107,7 +107,9 @@ def meets(target: Target, sos: np.ndarray) -> bool:
     return is_stable(sos) and all(check.passed for check in target.checks(sos))
 
 
-def searched(spec: Spec, cascade: Cascade, target: Target, free_gain: bool = False) -> Cascade | None:
+def searched(
+    spec: Spec, cascade: Cascade, target: Target, free_gain: bool = False
+) -> Cascade | None:
     """The cheapest coefficients found for a float cascade. `free_gain` leaves its gain a float."""
     region, price = _region(cascade, target), price_for(spec)
     loose = [0] if free_gain else []
@@ -175,7 +177,9 @@ def estimates(
         region = _region(cascade, target)
         allowances = region.reach * max(1 - region.worst(region.start), 0.05)
         while True:
-            rough = cascade.with_values(rounded_apart(region.start, allowances, price, _open(cascade)))
+            rough = cascade.with_values(
+                rounded_apart(region.start, allowances, price, _open(cascade))
+            )
             if is_stable(rough.sos) and rough.sos[:, :3].any(axis=1).all():
                 break
             allowances /= 4

@@ -12,7 +12,9 @@ def equivalents(rows: np.ndarray) -> np.ndarray:
     """ω0·T and Q for rows of `sos`: [design, 2]."""
     a0, a1, a2 = rows[:, 3:].T
     at_dc, at_nyquist = a0 + a1 + a2, a0 - a1 + a2
-    return np.array([2 * np.sqrt(at_dc / at_nyquist), np.sqrt(at_dc * at_nyquist / (a0 - a2) ** 2) / 2]).T
+    return np.array(
+        [2 * np.sqrt(at_dc / at_nyquist), np.sqrt(at_dc * at_nyquist / (a0 - a2) ** 2) / 2]
+    ).T
 
 
 def sensitivities(form: Form, values: np.ndarray) -> np.ndarray:

@@ -70,8 +70,8 @@ def state_peaks(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
 
 
 class Optimum(StateSpace):
-    """The basis that differential evolution finds for the objective of Martinek, Tichá and
-    others (2011): low sensitivities, a small spread of values, and states that peak as the output
+    """The basis that differential evolution finds for the objective of Martinek and Hospodka
+    (2011): low sensitivities, a small spread of values, and states that peak as the output
     does. Only the basis is searched, so the transfer function is exact."""
 
     def values(self, row: np.ndarray) -> np.ndarray | None:

@@ -10,6 +10,7 @@ from .spec import Spec
 #: kind -> the module in this package that has its spec, and the spec's class.
 FAMILIES = {
     "fir": "fir.spec:FirSpec",
+    "iir": "iir.spec:IirSpec",
 }
 
 

@@ -85,8 +85,8 @@ def guarantee_notes(facts: dict[str, Any]) -> list[str]:
         clipping = "No input can make the output clip."
     elif level > 0:
         clipping = (
-            f"The output cannot clip while the input stays within {math.floor(level * 1e4) / 100:g}%"
-            f" of full scale ({20 * math.log10(level):.1f} dBFS)."
+            "The output cannot clip while the input stays within "
+            f"{math.floor(level * 1e4) / 100:g}% of full scale ({20 * math.log10(level):.1f} dBFS)."
         )
     else:
         clipping = "The output cannot hold negative values, so any input may make it clip."

@@ -44,12 +44,25 @@ def from_roots(
     on, takes the nearest zero."""
     zeros, roots = list(zeros), list(roots)
     roots += [0.0] * (len(zeros) + delay - len(roots))
-    sos = signal.zpk2sos(zeros, roots, gain, pairing="keep_odd")
+    zeros += [0.0] * (len(roots) - len(zeros))
+    rows = []
+    if len(roots) % 2:  # scipy's own way to keep an odd order fails on some filters.
+        pole = _take_real(roots, 0.0)
+        zero = _take_real(zeros, pole)
+        rows.append([1, -zero, 0, 1, -pole, 0])
+    sos = np.array([*rows, *(signal.zpk2sos(zeros, roots, 1) if roots or not rows else [])], float)
+    sos[0, :3] *= gain
     for row in sos:
         last = 2 if row[5] or row[2] or delay > 1 or not row[4] else 1
         while delay and not row[last:3].any():
             row[:3], delay = np.roll(row[:3], 1), delay - 1
     return np.vstack([sos, *[[0, 1, 0, 1, 0, 0]] * delay])
+
+
+def _take_real(roots: list[complex], near: float) -> float:
+    real = (root for root in roots if abs(root.imag) <= 2e-14 * abs(root))
+    roots.remove(nearest := min(real, key=lambda root: abs(root - near)))
+    return nearest.real
 
 
 def arranged(sos: np.ndarray) -> np.ndarray:

@@ -85,9 +85,9 @@ class Classical:
             return 0.02 if shortfall(0.02) <= 0 else 8.0
         return float(optimize.brentq(shortfall, 0.02, 8))
 
-    def zpk(self, degree: int) -> Zpk:
-        """One stage, with a peak gain of 1."""
-        centre, width, edge = self._warped
+    def low_pass(self, degree: int) -> Zpk:
+        """One stage's analog prototype, with its passband edge at 1 and a peak gain of 1."""
+        edge = self._warped[2]
         ripple, attenuation = self._levels(self.share(degree))
         match self.family:
             case "elliptic":
@@ -99,7 +99,11 @@ class Classical:
             case "butterworth":
                 corner = math.expm1(ripple * math.log(10) / 10) ** (-0.5 / degree)
                 low_pass = signal.lp2lp_zpk(*signal.buttap(degree), corner)
-        low_pass = (*map(np.atleast_1d, low_pass[:2]), low_pass[2])
+        return np.atleast_1d(low_pass[0]), np.atleast_1d(low_pass[1]), low_pass[2]
+
+    def digital(self, low_pass: Zpk) -> Zpk:
+        """A prototype moved to the mask's bands."""
+        centre, width, _ = self._warped
         if self.doubles:
             move = signal.lp2bp_zpk if self.mask.bands[1].passes else signal.lp2bs_zpk
             analog = move(*low_pass, centre, width)
@@ -110,7 +114,7 @@ class Classical:
 
     def sos(self, degree: int) -> np.ndarray:
         """The filter with the middle of its passband at 0 dB."""
-        zeros, poles, gain = self.zpk(degree)
+        zeros, poles, gain = self.digital(self.low_pass(degree))
         return from_roots(zeros, poles, gain * 10 ** (self._levels(self.share(degree))[0] / 40))
 
 

@@ -72,7 +72,8 @@ def is_stable(sos: np.ndarray) -> bool:
 def grid(roots: np.ndarray, count: int, low: float = 0.0, high: float = 1.0) -> np.ndarray:
     """Frequencies that crowd where the poles `roots` make a response change fast, and towards
     both ends, as the ripples of a band do."""
-    offsets = np.outer(1 - np.abs(roots), np.sinh(np.linspace(-16, 16, 257)))
+    steps = 257 if len(roots) <= 40 else 17
+    offsets = np.outer(1 - np.abs(roots), np.sinh(np.linspace(-16, 16, steps)))
     near = (np.abs(np.angle(roots))[:, None] + offsets).ravel() / np.pi
     fine = np.unique(np.clip(np.r_[near, np.linspace(low, high, 257)], low, high))
     distances = np.abs(np.exp(1j * np.pi * fine)[:, None] - roots)

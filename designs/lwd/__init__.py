@@ -1,0 +1,1 @@
+"""Lattice wave digital filters: allpass branches in parallel."""

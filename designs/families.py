@@ -11,6 +11,7 @@ from .spec import Spec
 FAMILIES = {
     "fir": "fir.spec:FirSpec",
     "iir": "iir.spec:IirSpec",
+    "lwd": "lwd.spec:LwdSpec",
 }
 
 

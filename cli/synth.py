@@ -1,0 +1,51 @@
+"""`tapsmith synth`."""
+
+from typing import Annotated
+
+import typer
+
+from .terminal import AsJson, DesignPath, SimulatorName, print_json, print_table, showing_progress
+
+_LABELS = {
+    "cells": "Logic cells",
+    "luts": "LUTs",
+    "flip_flops": "Flip-flops",
+    "dsp_blocks": "DSP blocks",
+    "ram_blocks": "RAM blocks",
+    "fmax_mhz": "Fmax (MHz)",
+}
+
+
+def synth(
+    design: DesignPath,
+    target: Annotated[
+        str,
+        typer.Option(help="ice40-hx1k, -hx8k or -up5k; ecp5-25k, -45k or -85k; xilinx-7; gowin."),
+    ] = "ice40-hx8k",
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Run the cocotb bench on the iCE40 netlist.")
+    ] = False,
+    simulator: SimulatorName = None,
+    seed: Annotated[int, typer.Option(min=0, max=10**9, help="The placer's seed.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Synthesize, place and route: cells and clock rate."""
+    with showing_progress(as_json):
+        from ..flow.jobs import open_design
+
+        core = open_design(design)
+        core.synth(target, verify=verify, simulator=simulator, seed=seed)
+        core.update_report()
+    found = core.evidence["synthesis"][target]
+    if as_json:
+        print_json(found)
+        return
+    print(f"{core.name} on {target}")
+    print_table(
+        [(label, f"{found[key]:,}") for key, label in _LABELS.items() if found[key] is not None],
+        "  ",
+    )
+    if verify:
+        print("The synthesized netlist equals the model bit for bit.")
+    if core.folder:
+        print(f"Report: {core.folder / 'report.html'}")

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+from ..fixedpoint import progress
 from ..fixedpoint.adders.search import Goal, adder_graph, csd_graph
 from ..fixedpoint.analysis import Analysis
 from ..fixedpoint.blocks.circuit import CircuitBlock
+from ..fixedpoint.blocks.sequenced import SequencedBlock
 from ..fixedpoint.circuit import Circuit, Term
 from ..fixedpoint.complexwire import ComplexWire
 from ..fixedpoint.datapath import Block, Datapath
@@ -15,6 +18,7 @@ from ..fixedpoint.errors import BadInput
 from ..fixedpoint.formats import Format
 from ..fixedpoint.graph import Graph, Wire
 from ..fixedpoint.lowering import Multipliers, lower
+from ..fixedpoint.microprogram import plan
 from ..fixedpoint.precision import choose_precision
 from ..fixedpoint.streams import Field, Stream
 from .spec import Spec
@@ -39,7 +43,16 @@ def input_stream(spec: Spec, settings: Sequence[Field] = ()) -> Stream:
 
 
 def datapath(spec: Spec, *blocks: Block) -> Datapath:
-    return Datapath(blocks, spec.hardware.backpressure)
+    """The blocks in a row, checked against the spec's `[hardware]` table."""
+    hardware, result = spec.hardware, Datapath(blocks, spec.hardware.backpressure)
+    if hardware.reload and result.reload is None:
+        raise BadInput('hardware.reload: only kind = "fir" can be reloaded. Remove the key.')
+    if not hardware.backpressure and result.interval > hardware.clocks_per_sample > 1:
+        raise BadInput(
+            f"hardware.backpressure: without it, this core needs {result.interval} clocks between "
+            "input beats. Use backpressure = true."
+        )
+    return result
 
 
 def on_each_part(structure: Callable[..., Any]) -> Structure:
@@ -84,12 +97,15 @@ def circuit_block(
     full_fraction_bits: int | None = None,
     multipliers: Multipliers | None = None,
     parallel: bool = False,
+    clocks: int | None = None,
 ) -> CircuitBlock:
     """Build `structure`, which is written for one channel, as the spec asks.
 
     `source` is the input stream, if not the spec's. Where it has lanes, the structure gets a list
     of signals, the earliest first; it gives lists for an output with lanes. A structure that can
     take the spec's own lanes is `parallel`. `gives` says which steps give an output.
+    `clocks` is how many there are for each step, if not the spec's `clocks_per_sample`: with
+    enough of them, a linear structure with feedback shares a few multipliers.
 
     `formats` gives output fields a format other than the spec's. A number is the fraction bits of
     a word as wide as it needs to be. None keeps every bit, at `full_fraction_bits` if given.
@@ -120,7 +136,9 @@ def circuit_block(
     outputs = [_quantized(spec, wire, wanted[name], name) for name, wire in parts]
     circuit = graph.freeze([*outputs, *sidebands.values()])
     circuit = _settle(circuit, [wanted[name] for name, _ in parts] + [f.format for f in sidebands])
-    block = lower(circuit, multipliers or constant_multipliers(spec))
+    clocks = clocks or spec.hardware.clocks_per_sample
+    shared = clocks > 1 and _can_share(circuit.interleaved(channels), clocks)
+    block = circuit if shared else lower(circuit, multipliers or constant_multipliers(spec))
 
     fields, analysis = [], None
     for name, own in signals.items():
@@ -133,13 +151,26 @@ def circuit_block(
             point = full_fraction_bits if word is None else word
             word = narrowest_format(analysis, terms, point, spec.output.signed)
         fields.append(Field(name, word, isinstance(own[0], ComplexWire)))
-    return CircuitBlock(
+    return (partial(SequencedBlock, clocks=clocks) if shared else CircuitBlock)(
         input=source,
         output=Stream((*fields, *sidebands), lanes, source.frame),
         circuit=block.interleaved(channels),
         gives=tuple(step for step in gives for _ in range(channels)),
         logic_depth=spec.hardware.logic_depth,
+        inverts=spec.hardware.invert,
     )
+
+
+def _can_share(circuit: Circuit, clocks: int) -> bool:
+    if all(term.is_shift for node in circuit.nodes for term in node.operands):
+        return False
+    if plan(Analysis(circuit), clocks) is None:
+        progress.note(
+            f"One stage cannot share a multiplier within {clocks} clocks, so it is built in "
+            "parallel. It keeps up with the rate all the same."
+        )
+        return False
+    return True
 
 
 def _parts(signal: Signal) -> list[Wire]:
@@ -183,8 +214,8 @@ def _refuse_unbuildable(spec: Spec, gives: tuple[bool, ...], parallel: bool) -> 
     hardware = spec.hardware
     if hardware.samples_per_clock > 1 and not parallel:
         raise BadInput("hardware.samples_per_clock: this filter has no parallel form. Use 1.")
-    if hardware.user_bits and (hardware.channels > 1 or not all(gives)):
+    if hardware.user_bits and not all(gives):
         raise BadInput(
-            "hardware.user_bits: tuser and tlast travel only through single-rate cores with one "
-            "channel. Use user_bits = 0."
+            "hardware.user_bits: tuser and tlast travel only through single-rate cores. "
+            "Use user_bits = 0."
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..fixedpoint.adders.search import Effort, Goal
+from ..fixedpoint.blocks.circuit import Inverts
 from ..fixedpoint.formats import Format
 from ..fixedpoint.rounding import Overflow, Rounding
 from .arrays import Words
@@ -86,6 +87,8 @@ class Hardware(Section):
     """What adder graphs save first. Default: adders from bands, cells from given taps."""
     pipeline: Literal["full", "none"] | Count = "full"
     """Registers after every adder, after none, or after this many in a row."""
+    invert: Inverts = "pipeline"
+    """Which registers may be stored inverted: "all" suits iCE40, and "none" the other FPGAs."""
     clocks_per_sample: Count = 1
     """More: arithmetic is time-shared."""
     samples_per_clock: Annotated[int, Field(ge=1, le=64)] = 1
@@ -96,6 +99,22 @@ class Hardware(Section):
     """false: no tready ports."""
     user_bits: Annotated[int, Field(ge=0, le=1024)] = 0
     """More: tuser and tlast travel with their sample."""
+    reload: bool = False
+    """FIR filters: a second stream loads new taps."""
+
+    @model_validator(mode="after")
+    def _buildable(self) -> Self:
+        if self.samples_per_clock > 1 and self.clocks_per_sample > 1:
+            raise ValueError(
+                "samples_per_clock and clocks_per_sample cannot both be above 1. Keep one of them"
+            )
+        if self.channels > 1 and self.user_bits:
+            raise ValueError("with channels, tlast marks the last channel. Use user_bits = 0")
+        if self.channels > 1 and self.samples_per_clock > 1:
+            raise ValueError(
+                "channels and parallel lanes do not combine. Use channels = 1 and one core for each"
+            )
+        return self
 
     @field_validator("pipeline", mode="before")
     @classmethod

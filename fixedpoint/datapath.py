@@ -7,7 +7,7 @@ import math
 import pkgutil
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -76,6 +76,15 @@ class Block(Tagged, ABC):
     def multipliers(self) -> int:
         return 0
 
+    @property
+    def reload(self) -> Stream | None:
+        """The stream that loads new coefficients, a frame of them at a time, if there is one."""
+        return None
+
+    def reloaded(self, words: Sequence[int]) -> Block:
+        """The block as it is once `words` have been loaded."""
+        raise BadInput("This core cannot be reloaded. Build it with hardware.reload = true.")
+
     def worst_cases(self, most_beats: int) -> Beats | None:
         """An input that drives each sum to its extremes, if one is known."""
         return None
@@ -109,6 +118,13 @@ class Datapath:
     @property
     def output(self) -> Stream:
         return self.blocks[-1].output
+
+    @property
+    def reload(self) -> Stream | None:
+        return self.blocks[0].reload
+
+    def reloaded(self, words: Sequence[int]) -> Datapath:
+        return Datapath((self.blocks[0].reloaded(words), *self.blocks[1:]), self.backpressure)
 
     @property
     def rates(self) -> list[Fraction]:

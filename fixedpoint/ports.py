@@ -5,6 +5,8 @@ from typing import NamedTuple
 from .datapath import Datapath
 from .streams import Stream, Word
 
+RELOAD = "s_axis_reload"
+
 
 class Port(NamedTuple):
     name: str
@@ -22,9 +24,9 @@ class Port(NamedTuple):
         ]
 
 
-def payload_ports(beat: Stream, is_input: bool) -> list[Port]:
+def payload_ports(beat: Stream, is_input: bool, prefix: str = "") -> list[Port]:
     """The ports that carry a beat. A frame's `tlast` has no words: it is counted from reset."""
-    prefix = "s_axis" if is_input else "m_axis"
+    prefix = prefix or ("s_axis" if is_input else "m_axis")
     groups: dict[str, list[Word]] = {}
     for word in beat.words:
         role = word.field.role
@@ -45,4 +47,7 @@ def core_ports(datapath: Datapath) -> list[Port]:
         ports += [*payload_ports(beat, inwards), Port(f"{prefix}_tvalid", inwards)]
         if datapath.backpressure:
             ports.append(Port(f"{prefix}_tready", not inwards))
+    if datapath.reload:
+        ports += payload_ports(datapath.reload, True, RELOAD)
+        ports += [Port(f"{RELOAD}_tvalid", True), Port(f"{RELOAD}_tready", False)]
     return ports

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ import numpy as np
 from ..designs.design import Design, Signals
 from ..designs.loading import SpecSource, load_spec
 from ..fixedpoint import progress
-from ..fixedpoint.errors import BadInput
+from ..fixedpoint.errors import BadInput, CheckFailed
 from ..fixedpoint.streams import Field
 from ..testbench.stimuli import lead_beats
 from . import description
@@ -24,6 +24,7 @@ from .verification import Verification, judge, scenes_for
 
 if TYPE_CHECKING:
     from ..hdl.core import CoreComponent
+    from ..hdl.synthesis import Synthesis
     from ..hdl.verilog import Netlist
 
 
@@ -95,13 +96,13 @@ class Core:
             "memory_bits": netlist.memory_bits,
         }
 
-    def model(self, x: Any, *settings: Any) -> Any:
+    def model(self, x: Any, *settings: Any, taps: Sequence[int] | None = None) -> Any:
         """The bit-true output, from reset: raw integers or an `fxpmath.Fxp` in, the same kind out.
 
         Each run-time setting follows as a further array, or as one value that holds throughout.
-        An output with several fields comes as a dict.
+        An output with several fields comes as a dict. `taps` are those of a reloaded core.
         """
-        datapath = self.design.datapath
+        datapath = self.design.datapath if taps is None else self.design.datapath.reloaded(taps)
         given = Given.read(datapath.input, x, *settings)
         return given.result(datapath.input, datapath.output, datapath.run(given.beats))
 
@@ -161,29 +162,60 @@ class Core:
         `samples` sets the length of the noise. `waves` leaves a waveform file in the build folder,
         or else in the current one.
         """
+        folder = (self.folder or Path()) if waves else None
+        verification = self._verify(self.source(), samples, simulator=simulator, waves=folder)
+        self.evidence["verification"] = verification.to_plain()
+        return verification
+
+    def _verify(self, verilog: str | bytes, samples: int | None, **options: Any) -> Verification:
         from ..testbench.simulation import simulate
 
         progress.step("Computing the expected outputs")
         design, scenes = self.design, scenes_for(self.design, samples)
-        simulation = simulate(
-            self.name,
-            self.source(),
-            design.datapath,
-            scenes,
-            latency=self.latency_clocks,
-            lead=lead_beats(design.datapath, design.legal),
-            simulator=simulator,
-            waves=(self.folder or Path()) if waves else None,
+        options |= {
+            "latency": self.latency_clocks,
+            "lead": lead_beats(design.datapath, design.legal),
+        }
+        return judge(
+            design, scenes, simulate(self.name, verilog, design.datapath, scenes, **options)
         )
-        verification = judge(design, scenes, simulation)
-        self.evidence["verification"] = verification.to_plain()
-        return verification
+
+    def synth(
+        self, target: str, *, verify: bool = False, simulator: str | None = None, seed: int = 1
+    ) -> Synthesis:
+        """Synthesize `source()` and, for iCE40 and ECP5, place and route it.
+
+        `verify` runs the cocotb bench on the iCE40 netlist. Raises CheckFailed if that fails, or
+        if the core does not fit.
+        """
+        from ..hdl.synthesis import ice40_cell_models, synthesize
+        from ..hdl.targets import target_named
+
+        fpga = target_named(target)
+        if verify and fpga.router != "ice40":
+            raise BadInput("Only iCE40 netlists can be verified. Use a target like ice40-hx8k.")
+        result = synthesize(self.source(), self.name, fpga, seed=seed, keep_netlist=verify)
+        if verify:
+            cells = {"ice40-cells.v": ice40_cell_models()}
+            verification = self._verify(result.netlist, None, simulator=simulator, libraries=cells)
+            if not verification.passed:
+                raise CheckFailed(
+                    f"The synthesized netlist differs from the model: {verification.problem}."
+                )
+        found = result.to_plain() | {"netlist_verified": verify}
+        self.evidence.setdefault("synthesis", {})[target] = found
+        return result
 
     def report(self) -> dict[str, Any]:
         """The contents of `report.json`."""
         return description.report(self)
 
-    def report_files(self) -> dict[str, str]:
+    def update_report(self) -> None:
+        """Bring the build folder's two reports up to date with `evidence`."""
+        if self.folder is not None:
+            write_files(self.folder, self._report_files())
+
+    def _report_files(self) -> dict[str, str]:
         from ..report.page import render
 
         report = self.report()
@@ -198,7 +230,7 @@ class Core:
         progress.step("Writing the test vectors")
         scenes = scenes_for(self.design)
         files |= harness_files(self.name, self.design.datapath, scenes, self.latency_clocks)
-        write_files(Path(folder), files | self.report_files())
+        write_files(Path(folder), files | self._report_files())
         self.folder = Path(folder)
         return self.folder
 

@@ -66,7 +66,7 @@ def scenes_for(design: Design, noise_beats: int | None = None) -> list[Scene]:
 def judge(design: Design, scenes: list[Scene], simulation: Simulation) -> Verification:
     """Add the second link to a finished simulation."""
     bounds, problem, worst = design.error_bounds_lsb(), simulation.problem, 0.0
-    for scene in scenes:
+    for scene in (scene for scene in scenes if scene.reload is None):
         for name, error in worst_errors_lsb(design, scene.inputs, scene.outputs).items():
             bound = bounds.get(name, math.inf)
             worst = max(worst, error) if math.isfinite(bound) else worst

@@ -20,8 +20,13 @@ def scaled(value: Any, weight: int) -> Any:
     return (value if odd == 1 else value * odd).shift_left(shift) if weight != 1 else value
 
 
-def weighted_sum(values: Sequence[Any], weights: Sequence[int], width: int) -> Any:
-    """The low `width` bits of the sum of each value times its weight."""
+def weighted_sum(
+    values: Sequence[Any], weights: Sequence[int], width: int, flipped: bool = False
+) -> Any:
+    """The low `width` bits of the sum of each value times its weight.
+
+    `flipped` works on the complement of the first positive term, for when that is what is stored.
+    """
     terms = [(scaled(v, abs(w)), w) for v, w in zip(values, weights, strict=True) if w]
     terms.sort(key=lambda term: term[1] < 0)
     word = unsigned(width)
@@ -34,8 +39,10 @@ def weighted_sum(values: Sequence[Any], weights: Sequence[int], width: int) -> A
         # Below one operand's shift, the other's bits pass straight through.
         low = min(max(own, zeros) if weight > 0 else own, width)
         passed = (total if own >= low else value)[:low]
-        upper = total[low:] + value[low:] if weight > 0 else total[low:] - value[low:]
-        total, zeros = Cat(passed, upper)[:width], min(zeros, own)
+        a, b = ~total[low:] if flipped else total[low:], value[low:]
+        upper = (a + b if (weight > 0) != flipped else a - b)[: width - low]
+        upper = ~upper if flipped else upper
+        total, zeros = Cat(passed, upper), min(zeros, own)
     return total
 
 

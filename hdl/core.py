@@ -10,7 +10,7 @@ from amaranth.lib import stream, wiring
 
 from ..fixedpoint.datapath import Datapath
 from ..fixedpoint.streams import Stream, Word
-from .streams import BlockComponent, join, payload_shape, shape_of, split
+from .streams import BlockComponent, join, payload_shape, reload_signature, shape_of, split
 
 
 def payload_words(beat: Stream) -> list[Word]:
@@ -25,6 +25,7 @@ class CoreComponent(wiring.Component):
     s_axis, m_axis: `amaranth.lib.stream` ports. The payload is a number, or a struct where a beat
         has several words. Without back-pressure they are always ready.
     m_axis_last: high on the last beat of a frame, where the output has frames.
+    s_axis_reload: where the core can be reloaded, a stream of `tap` and `last`.
     Each run-time setting is an input of its own name, read with every accepted beat.
 
     `latency` is the clocks to an output beat from the input beat that completes it.
@@ -33,6 +34,7 @@ class CoreComponent(wiring.Component):
     s_axis: Any
     m_axis: Any
     m_axis_last: Any
+    s_axis_reload: Any
 
     def __init__(self, datapath: Datapath) -> None:
         self.datapath = datapath
@@ -51,6 +53,8 @@ class CoreComponent(wiring.Component):
         members["m_axis"] = wiring.Out(port(datapath.output))
         if datapath.output.frame > 1:
             members["m_axis_last"] = wiring.Out(1)
+        if datapath.reload:
+            members["s_axis_reload"] = wiring.In(reload_signature(datapath.reload))
         for word in datapath.input.words:
             if word.field.role == "setting":
                 members[word.name] = wiring.In(shape_of(word.format))
@@ -66,6 +70,9 @@ class CoreComponent(wiring.Component):
         given = dict(zip(words, split(words, self.s_axis.payload), strict=True))
         values = [given[w] if w in given else getattr(self, w.name) for w in datapath.input.words]
         _forward(m, self.s_axis, self.blocks[0].s_axis, join(datapath.input.words, values))
+        if datapath.reload:
+            taps = self.s_axis_reload
+            _forward(m, taps, self.blocks[0].s_axis_reload, Value.cast(taps.payload))
         last = self.blocks[-1].m_axis
         _forward(m, last, self.m_axis, Cat(last.payload))
         if datapath.output.frame > 1:

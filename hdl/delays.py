@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, ResetSignal, Signal
 from amaranth.lib.memory import Memory
 
 #: A delay goes to RAM from this many steps and bits on.
 RAM_STEPS, RAM_BITS = 10, 128
+
+
+def in_ram(value: Any, steps: int) -> bool:
+    return steps >= RAM_STEPS and steps * len(value) >= RAM_BITS
 
 
 class Delays:
@@ -18,23 +22,33 @@ class Delays:
     def __init__(self, m: Module, step: Any) -> None:
         self._m, self._step = m, step
         self._moves: list[Any] = []
+        self._inverted: list[Signal] = []
         self._long: dict[int, list[tuple[Any, Signal]]] = defaultdict(list)
 
     def on_step(self, statement: Any) -> None:
         self._moves.append(statement)
 
-    def delayed(self, value: Any, steps: int, name: str, *, init: int = 0) -> Any:
+    def delayed(self, value: Any, steps: int, name: str) -> Any:
         """`value` as it was `steps` steps ago, out of a register called `name`."""
-        if steps >= RAM_STEPS and steps * len(value) >= RAM_BITS and not init:
-            result = Signal(value.shape(), name=name)
+        if not steps:
+            return value
+        result = Signal(value.shape(), name=name)
+        self.follow(result, value, steps)
+        return result
+
+    def follow(self, result: Signal, value: Any, steps: int, inverted: bool = False) -> None:
+        """Make the register `result` follow `value`, or its complement, by `steps` steps."""
+        if in_ram(value, steps):
             self._long[steps].append((value, result))
-            return result
-        for remaining in reversed(range(steps)):
-            suffix = f"_in_{remaining}" if remaining else ""
-            register = Signal(value.shape(), name=name + suffix, init=init)
+            return
+        for remaining in range(steps - 1, 0, -1):
+            register = Signal(
+                value.shape(), name=f"{result.name.removeprefix('not_')}_in_{remaining}"
+            )
             self.on_step(register.eq(value))
             value = register
-        return value
+        self.on_step(result.eq(~value if inverted else value))
+        self._inverted += [result] * inverted
 
     def finish(self, name: str) -> None:
         """Add the logic to the module. Long delays of equal length share one RAM."""
@@ -58,3 +72,10 @@ class Delays:
             self._moves += [filled.eq(filled | (ahead == 0)), result.eq(Mux(filled, read.data, 0))]
         with m.If(self._step):
             m.d.sync += self._moves
+        if self._inverted:
+            # iCE40 flip-flops power up at zero, and any other initial value costs an inverter. So
+            # these are set on the first clock instead, before a sample can reach them.
+            awake = Signal(name=f"{name}_awake", reset_less=True)
+            m.d.sync += awake.eq(1)
+            with m.If(ResetSignal(allow_reset_less=True) | ~awake):
+                m.d.sync += [register.eq(-1) for register in self._inverted]

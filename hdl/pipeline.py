@@ -11,6 +11,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,7 @@ from amaranth import Const, Module, Mux, Signal
 from amaranth.lib.memory import Memory
 
 from ..fixedpoint.analysis import Analysis
+from ..fixedpoint.blocks.circuit import Inverts
 from ..fixedpoint.circuit import (
     Clip,
     Constant,
@@ -32,12 +34,29 @@ from ..fixedpoint.circuit import (
 )
 from ..fixedpoint.formats import split_dyadic
 from .arithmetic import rounded, saturated, scaled, selected, weighted_sum
-from .delays import Delays
+from .delays import Delays, in_ram
+from .polarity import inverted_registers
 from .schedule import Schedule
 from .streams import resized, shape_of
 
 #: Larger tables are written as ROM, which synthesis can put in block RAM.
 _LARGEST_LOGIC_TABLE = 16
+
+
+@dataclass(eq=False)
+class _Copy:
+    """A node's value at some age: straight out of its logic, or out of a register that follows
+    `source` by `steps` of the stage's `delays` or, without those, by one clock."""
+
+    signal: Any
+    source: _Copy | None = None
+    delays: Delays | None = None
+    steps: int = 0
+    inverted: bool = False
+
+    @property
+    def value(self) -> Any:
+        return ~self.signal if self.inverted else self.signal
 
 
 class Pipeline:
@@ -52,6 +71,7 @@ class Pipeline:
         inputs: Sequence[Any],
         valid: Any,
         advance: Any,
+        inverts: Inverts = "none",
     ) -> None:
         self._m, self._analysis, self._stages = m, analysis, schedule.stages
         circuit = analysis.circuit
@@ -69,58 +89,94 @@ class Pipeline:
                 reads[term.node].add((term.delay, stage))
         for term in circuit.outputs:
             reads[term.node].add((term.delay, schedule.latency))
-        self._copies = {index: self._registers(index, own) for index, own in reads.items()}
+        self._registers: list[_Copy] = []
+        self._copies = {index: self._plan_copies(index, own) for index, own in reads.items()}
+        if inverts != "none":
+            self._choose_polarities(delays_too=inverts == "all")
+        for copy in self._registers:
+            assert copy.source is not None
+            if copy.delays:
+                copy.delays.follow(copy.signal, copy.source.value, copy.steps, copy.inverted)
+            else:
+                value = copy.source.value
+                self._moves.append(copy.signal.eq(~value if copy.inverted else value))
         for index, value in enumerate(self._values):
             m.d.comb += value.eq(inputs[index] if index < len(inputs) else self._logic(index))
         with m.If(advance):
             m.d.sync += self._moves
         for stage, delays in enumerate(self._delays):
             delays.finish(f"stage_{stage}")
-        self.outputs = [self._read(term, schedule.latency) for term in circuit.outputs]
+        self.outputs = [self._copy(term, schedule.latency).value for term in circuit.outputs]
         self.valid = valids[-1]
 
-    def _read(self, term: Term, stage: int) -> Any:
+    def _copy(self, term: Term, stage: int) -> _Copy:
         return self._copies[term.node][term.delay, stage]
 
-    def _registers(self, index: int, reads: set[tuple[int, int]]) -> dict[tuple[int, int], Any]:
+    def _plan_copies(self, index: int, reads: set[tuple[int, int]]) -> dict[tuple[int, int], _Copy]:
         """A node's value for every (delay, stage) at which it is read."""
-        node, own = self._analysis.circuit.nodes[index], self._stages[index]
-        copies = {(0, own): self._values[index]}
+        node, shape = self._analysis.circuit.nodes[index], self._values[index].shape()
+        copies = {(0, self._stages[index]): _Copy(self._values[index])}
         if isinstance(node, Constant):
-            value = Const(split_dyadic(node.value)[0], self._values[index].shape())
-            copies = {(0, stage): value for stage in range(len(self._delays))}
+            constant = _Copy(Const(split_dyadic(node.value)[0], shape))
+            copies = {(0, stage): constant for stage in range(len(self._delays))}
             reads = {read for read in reads if read not in copies}
-        made: list[str] = []
+        before = len(self._registers)
 
-        def name(suffix: str) -> str:
-            made.append(suffix)
-            return self._names[index] + (suffix if len(made) > 1 else "")
+        def register(
+            source: _Copy, suffix: str, delays: Delays | None = None, steps: int = 0
+        ) -> _Copy:
+            name = self._names[index] + (suffix if len(self._registers) > before else "")
+            signal = Signal(shape, name=name, reset_less=delays is None)
+            self._registers.append(_Copy(signal, source, delays, steps))
+            return self._registers[-1]
 
-        def carried(delay: int, stage: int) -> Any:
+        def carried(delay: int, stage: int) -> _Copy:
             if (delay, stage) not in copies:
-                before = carried(delay, stage - 1)
                 suffix = f"_z{delay}_s{stage}" if delay else f"_s{stage}"
-                register = Signal(before.shape(), name=name(suffix), reset_less=True)
-                self._moves.append(register.eq(before))
-                copies[delay, stage] = register
+                copies[delay, stage] = register(carried(delay, stage - 1), suffix)
             return copies[delay, stage]
 
         if any(delay for delay, _ in reads):
             home = min(stage for delay, stage in reads if delay)
-            value, age = carried(0, home), 0
+            copy, age = carried(0, home), 0
             for tap in sorted({d + (stage > home) for d, stage in reads if stage >= home} - {0}):
-                value = self._delays[home].delayed(value, tap - age, name(f"_z{tap}"))
-                copies[tap, home] = copies[tap - 1, home + 1] = value
+                copy = register(copy, f"_z{tap}", self._delays[home], tap - age)
+                copies[tap, home] = copies[tap - 1, home + 1] = copy
                 age = tap
         return {read: carried(*read) for read in sorted(reads)} | copies
+
+    def _choose_polarities(self, delays_too: bool) -> None:
+        adders = []
+        for index, node in enumerate(self._analysis.circuit.nodes):
+            if isinstance(node, Sum) and len(node.operands) == 2:
+                a, b = (self._copy(term, self._stages[index]) for term in node.operands)
+                signs = [term.coefficient < 0 for term in node.operands]
+                adders.append((len(self._values[index]), (a, b, signs[0] != signs[1])))
+        adders.sort(key=lambda adder: -adder[0])
+        costs = {
+            copy: len(copy.signal)
+            for copy in self._registers
+            if (delays_too or copy.delays is None)
+            and copy.delays is not self._delays[0]
+            and not in_ram(copy.signal, copy.steps)
+        }
+        for copy in inverted_registers((adder for _, adder in adders), costs):
+            copy.inverted = True
+            copy.signal = Signal(
+                copy.signal.shape(), name=f"not_{copy.signal.name}", reset_less=True
+            )
 
     def _logic(self, index: int) -> Any:
         analysis, stage = self._analysis, self._stages[index]
         node, word = analysis.circuit.nodes[index], analysis.formats[index]
-        values = [self._read(term, stage) for term in node.operands]
+        copies = [self._copy(term, stage) for term in node.operands]
+        values = [copy.value for copy in copies]
         weights, shift = analysis.scaling.weights[index], analysis.scaling.shifts[index]
         if isinstance(node, Sum):
-            return weighted_sum(values, weights, word.bits + shift)[shift:]
+            flipped = next(
+                (c.inverted for c, w in zip(copies, weights, strict=True) if w > 0), False
+            )
+            return weighted_sum(values, weights, word.bits + shift, flipped)[shift:]
         shared = dict(zip(node.operands, map(scaled, values, weights), strict=True))
         operands = [shared[term] for term in node.operands]
         match node:

@@ -51,6 +51,10 @@ def signature_of(beat: Stream) -> stream.Signature:
     return stream.Signature(payload_shape(beat.words))
 
 
+def reload_signature(beat: Stream) -> stream.Signature:
+    return stream.Signature(data.StructLayout({"tap": payload_shape(beat.words), "last": 1}))
+
+
 class BlockComponent(wiring.Component):
     """The hardware of one block: `class FftComponent(BlockComponent, block=Fft)`.
 
@@ -60,6 +64,7 @@ class BlockComponent(wiring.Component):
 
     s_axis: Any
     m_axis: Any
+    s_axis_reload: Any
     #: Clocks to the first output beat from the input beat that completes it, with no stalls.
     latency: int
     #: Whether `s_axis.ready` stays high for as long as `m_axis.ready` does.
@@ -72,7 +77,10 @@ class BlockComponent(wiring.Component):
     def __init__(self, block: Any, stalls: bool) -> None:
         self.block, self.stalls = block, stalls
         sink, source = signature_of(block.input), signature_of(block.output)
-        super().__init__({"s_axis": wiring.In(sink), "m_axis": wiring.Out(source)})
+        members = {"s_axis": wiring.In(sink), "m_axis": wiring.Out(source)}
+        if block.reload:
+            members["s_axis_reload"] = wiring.In(reload_signature(block.reload))
+        super().__init__(members)
 
     @staticmethod
     def of(block: Block, stalls: bool) -> BlockComponent:

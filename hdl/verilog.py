@@ -11,7 +11,7 @@ from amaranth.back import rtlil
 from amaranth.hdl._ir import PortDirection
 
 from ..fixedpoint.datapath import Datapath
-from ..fixedpoint.ports import core_ports
+from ..fixedpoint.ports import RELOAD, core_ports
 from .core import CoreComponent, payload_words
 from .streams import join, resized, split
 
@@ -61,7 +61,7 @@ def _with_axi_ports(core: CoreComponent) -> tuple[Module, list[tuple[str, Signal
     taken = {
         word: pins[port.name][word.offset : word.offset + word.format.bits]
         for port in ports
-        if port.is_input
+        if port.is_input and not port.name.startswith(RELOAD)
         for word in port.words
     }
     words = payload_words(datapath.input)
@@ -80,6 +80,16 @@ def _with_axi_ports(core: CoreComponent) -> tuple[Module, list[tuple[str, Signal
     if datapath.backpressure:
         m.d.comb += pins["s_axis_tready"].eq(core.s_axis.ready)
         m.d.comb += core.m_axis.ready.eq(pins["m_axis_tready"])
+    if datapath.reload:
+        taps = core.s_axis_reload
+        m.d.comb += taps.payload.tap.eq(pins[f"{RELOAD}_tdata"][: len(taps.payload.tap)])
+        m.d.comb += taps.payload.last.eq(
+            pins[f"{RELOAD}_tlast"] if datapath.reload.frame > 1 else 1
+        )
+        m.d.comb += [
+            taps.valid.eq(pins[f"{RELOAD}_tvalid"]),
+            pins[f"{RELOAD}_tready"].eq(taps.ready),
+        ]
     ways = {True: PortDirection.Input, False: PortDirection.Output}
     return m, [(port.name, pins[port.name], ways[port.is_input]) for port in ports]
 

@@ -43,6 +43,11 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
             lines.append(
                 f"An {side} frame is {stream.frame} beats, counted from reset; tlast ends it."
             )
+    if datapath.reload:
+        lines.append(
+            f"Reload: send {datapath.reload.frame} taps on s_axis_reload, the first tap first and "
+            "tlast on the last. They apply from the next input beat, until a reset."
+        )
     bound = design.error_bound_lsb
     if output.bits == "full":
         lines.append("Output: every bit is kept.")

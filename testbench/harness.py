@@ -92,12 +92,14 @@ def _number(digits: str, signed: bool) -> str:
 def harness_files(
     name: str, datapath: Datapath, scenes: list[Scene], latency: int, lead: int = 1
 ) -> dict[str, str]:
-    """The text of `NAME_tb.v` and its two vector files. The first output of the first scene is
+    """The text of `NAME_tb.v` and its vector files. The first output of the first scene is
     timed from input beat number `lead`."""
     source, sink = Bus(datapath.input, True), Bus(datapath.output, False)
     stimulus = [line for scene in scenes for line in source.pack(scene.inputs)] or [0]
     expected = [line for scene in scenes for line in sink.pack(scene.outputs)] or [0]
     interval = math.ceil(datapath.interval)
+    reload = Bus(datapath.reload, True) if datapath.reload else None
+    taps = next((scene.reload[0] for scene in scenes if scene.reload), None)
     slowest = max(math.ceil(block.interval) for block in datapath.blocks)
     template = jinja2.Template(
         (Path(__file__).parent / "harness.v.jinja").read_text(encoding="utf-8"),
@@ -116,10 +118,13 @@ def harness_files(
         backpressure=datapath.backpressure,
         spacing=1 if datapath.backpressure else interval,
         lead=lead,
+        reload=reload,
         quiet=2 * (latency + slowest) + 16,
     )
+    vectors = {"in": stimulus, "out": expected}
+    if reload:
+        vectors["reload"] = reload.pack(taps) if taps else [0] * reload.beat.frame
     return {
         f"{name}_tb.v": verilog,
-        f"{name}_in.hex": "".join(f"{line:x}\n" for line in stimulus),
-        f"{name}_out.hex": "".join(f"{line:x}\n" for line in expected),
+        **{f"{name}_{k}.hex": "".join(f"{line:x}\n" for line in v) for k, v in vectors.items()},
     }

@@ -30,6 +30,8 @@ class Scene:
     source_stalls: float = 0.0
     sink_stalls: float = 0.0
     cut_short: bool = False
+    #: New coefficients, and the number of the first input beat that they apply to.
+    reload: tuple[Beats, int] | None = None
 
 
 def random_words(random: np.random.Generator, word: Format, count: int) -> np.ndarray:
@@ -100,6 +102,17 @@ def common_scenes(
     worst = datapath.blocks[0].worst_cases(2 * most)
     if worst is not None:
         scenes.append(scene("worst case", worst))
+    if datapath.reload:
+        taps = random_words(random, datapath.reload.words[0].format, datapath.reload.frame)
+        loaded, inputs, frame = (
+            datapath.reloaded(taps.tolist()),
+            noise(2 * span),
+            datapath.input.frame,
+        )
+        for name, first in ("reload", span // frame * frame), ("reload before any sample", 0):
+            old = datapath.run([words[:first] for words in inputs])
+            outputs = [np.r_[a, b[len(a) :]] for a, b in zip(old, loaded.run(inputs), strict=True)]
+            scenes.append(Scene(name, inputs, outputs, 0.1, 0.3, reload=([taps], first)))
     scenes += [
         scene("random extremes", levels(np.repeat(random.choice([-1, 1], busy), 3)[:busy])),
         scene("stalls on both sides", noise(busy), 0.4, 0.4),

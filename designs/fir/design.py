@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from scipy import signal
 
 from ...fixedpoint.storage import Floats
@@ -27,23 +28,33 @@ class Fir(Design, tag="fir"):
     taps: FixedTaps
 
     def reference(self, inputs: Signals) -> Signals:
-        return {"y": signal.upfirdn(self.taps.values, inputs["x"])}
+        return {"y": self._filtered(self.taps.values, inputs["x"])}
 
     def ideal(self, inputs: Signals) -> Signals:
-        return {"y": signal.upfirdn(self.ideal_taps, inputs["x"])}
+        return {"y": self._filtered(self.ideal_taps, inputs["x"])}
+
+    def _filtered(self, taps: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return signal.upfirdn(taps, x, self.spec.filter.interpolate, self.spec.filter.decimate)
+
+    def _normalized(self) -> tuple[np.ndarray, np.ndarray]:
+        """The float and the quantized taps, scaled to the gain that a signal sees."""
+        up = self.spec.filter.interpolate
+        return self.ideal_taps / up, self.taps.values / up
 
     def summary(self) -> str:
         target = self.spec.target()
         shape = f"{target.name} " if target else ""
         return (
             f"{len(self.taps.words)}-tap {shape}FIR filter with {self.taps.bits}-bit coefficients"
+            + self.spec.filter.rate_change()
         )
 
     def checks(self) -> list[Check]:
         target = self.spec.target()
         if target is None:
             return []
-        pairs = zip(target.checks(self.taps.values), target.checks(self.ideal_taps), strict=True)
+        ideal, quantized = self._normalized()
+        pairs = zip(target.checks(quantized), target.checks(ideal), strict=True)
         return [replace(check, ideal=ideal.achieved) for check, ideal in pairs]
 
     def with_bits(self, bits: int) -> Design:
@@ -54,8 +65,8 @@ class Fir(Design, tag="fir"):
         """The passband's middle level or, without bands, the peak."""
         target = self.spec.target()
         if target and target.mask:
-            return target.mask.gain(target.mask.fir_response(self.taps.values, 32))
-        return float(fir_response(self.taps.values, density=32).magnitudes.max())
+            return target.mask.gain(target.mask.fir_response(self._normalized()[1], 32))
+        return float(fir_response(self._normalized()[1], density=32).magnitudes.max())
 
     def notes(self) -> list[str]:
         missed = [check for check in self.checks() if not check.passed]
@@ -78,10 +89,9 @@ class Fir(Design, tag="fir"):
         target = self.spec.target()
         mask = target.mask if target else None
         ideal, quantized = (
-            fir_response(taps, mask.edges if mask else (), 16)
-            for taps in (self.ideal_taps, self.taps.values)
+            fir_response(taps, mask.edges if mask else (), 16) for taps in self._normalized()
         )
         return [
-            *magnitude_plots(self.spec, ideal, quantized, mask),
+            *magnitude_plots(self.spec, ideal, quantized, mask, self.spec.filter_nyquist),
             impulse_plot(self.ideal_taps, self.taps.values),
         ]

@@ -32,11 +32,13 @@ def rounded_taps(taps: np.ndarray, bits: int, fraction_bits: int | None = None) 
     return FixedTaps(tuple(map(int, np.rint(np.ldexp(taps, fraction_bits)))), fraction_bits)
 
 
-def integer_taps(words: Sequence[int], fraction_bits: int | None = None) -> FixedTaps:
-    """Integers as given. By default their binary point brings the peak gain nearest to 1."""
+def integer_taps(
+    words: Sequence[int], fraction_bits: int | None = None, gain: int = 1
+) -> FixedTaps:
+    """Integers as given. By default their binary point brings the peak gain nearest to `gain`."""
     if fraction_bits is None:
         peak = fir_response(words, density=16).magnitudes.max()
-        fraction_bits = math.floor(math.log2(peak / 1.5)) + 1
+        fraction_bits = math.floor(math.log2(peak / gain / 1.5)) + 1
     return FixedTaps(tuple(words), fraction_bits)
 
 

@@ -8,16 +8,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Taps
-from ..assembly import circuit_block, constant_multipliers, datapath, on_each_part
+from ..assembly import datapath
 from ..mask import Band, BandKeys, Mask, check_band, decibels
+from ..rates import RateKeys, band_mask
 from ..spec import Count, Spec
 from ..units import Decibels, Frequency
 from . import targets
+from .blocks import fir_blocks
 from .design import Fir
 from .quantize import FixedTaps, design_taps, fewest_bits, integer_taps, rounded_taps, tap_search
-from .structure import transposed_form
 
 MOST_PARALLEL_TAPS = 4096
+MOST_SHARED_TAPS = 65536
 DEFAULT_BITS = 16
 
 #: The keys that belong to one response only.
@@ -30,7 +32,7 @@ _OWN_KEYS = {
 }
 
 
-class FirFilter(BandKeys):
+class FirFilter(BandKeys, RateKeys):
     response: Literal["half-band", "hilbert", "differentiator", "root-raised-cosine"] | None = None
     coefficients: Taps | None = None
     """The taps, or the file that holds them. Bands given as well are checked."""
@@ -53,7 +55,12 @@ class FirSpec(Spec):
 
     @property
     def longest(self) -> int:
-        return MOST_PARALLEL_TAPS
+        return MOST_SHARED_TAPS if self.hardware.clocks_per_sample > 1 else MOST_PARALLEL_TAPS
+
+    @property
+    def filter_nyquist(self) -> float:
+        """The taps work at the rate after interpolation."""
+        return self.nyquist * self.filter.interpolate
 
     @property
     def length(self) -> int | None:
@@ -72,6 +79,15 @@ class FirSpec(Spec):
         for key, response in _OWN_KEYS.items():
             if getattr(keys, key) is not None and keys.response != response:
                 raise ValueError(f'filter.{key}: only goes with response = "{response}"')
+        if (
+            self.hardware.reload
+            and self.hardware.multipliers != "dsp"
+            and self.hardware.clocks_per_sample == 1
+        ):
+            raise ValueError(
+                'hardware.reload: needs real multipliers. Add multipliers = "dsp", or a '
+                "clocks_per_sample above 1"
+            )
         target = self.target()
         if keys.coefficients is None and target is None:
             raise ValueError(
@@ -84,7 +100,9 @@ class FirSpec(Spec):
         if length > self.longest:
             raise ValueError(
                 f"filter: this takes about {length} taps, and the limit is {self.longest}. "
-                "Widen the transition band, or filter in stages"
+                "Widen the transition band, "
+                + ("" if self.longest > MOST_PARALLEL_TAPS else "raise clocks_per_sample, ")
+                + 'or filter in stages (kind = "ifir" or "chain")'
             )
         if target and keys.taps and not keys.coefficients and keys.response != "root-raised-cosine":
             lengths = target.lengths(self.longest + 4)
@@ -108,7 +126,7 @@ class FirSpec(Spec):
             case None:
                 if not keys.has_bands:
                     return None
-                mask = keys.mask(self)
+                mask = band_mask(self, keys)
                 return targets.Bands(Mask(mask.bands) if keys.coefficients else mask)
             case "half-band":
                 return targets.HalfBand(self._half_band_mask())
@@ -140,20 +158,20 @@ class FirSpec(Spec):
         bands = getattr(self.filter, key)
         if bands is None or len(bands) != 1:
             raise ValueError(f"filter.{key}: this response needs one band, [low, high]")
-        check_band(f"filter.{key}", *bands[0], self, self.nyquist)
-        return bands[0][0] / self.nyquist, min(bands[0][1] / self.nyquist, 1.0)
+        check_band(f"filter.{key}", *bands[0], self, self.filter_nyquist)
+        return bands[0][0] / self.filter_nyquist, min(bands[0][1] / self.filter_nyquist, 1.0)
 
     def _half_band_mask(self) -> Mask:
         keys = self.filter
         if keys.transition is not None:
-            edge = 0.5 - keys.transition / self.nyquist / 2
+            edge = 0.5 - keys.transition / self.filter_nyquist / 2
         elif keys.passband is None and keys.stopband is not None:
             edge = 1 - self._one_band("stopband")[0]
         else:
             edge = self._one_band("passband")[1]
         stop = self._one_band("stopband")[0] if keys.stopband else 1 - edge
         if not 0 < edge < 0.5 < stop:
-            quarter = self.format_frequency(self.nyquist / 2)
+            quarter = self.format_frequency(self.filter_nyquist / 2)
             raise ValueError(
                 f"filter.passband: a half-band filter's transition must straddle {quarter}"
             )
@@ -165,35 +183,47 @@ class FirSpec(Spec):
         return Mask((Band(0.0, edge, True, float(ripple)), stopband), unity=True)
 
     def quantized(self) -> tuple[np.ndarray, FixedTaps]:
-        """The float taps and the integer ones."""
+        """The float taps and the integer ones. Designed taps have a gain of `interpolate`, which
+        makes up for the zeros between the input samples."""
         given, wanted, target = self.filter.coefficients, self.coefficients, self.target()
+        up = self.filter.interpolate
         if given and isinstance(given[0], int):
-            taps = integer_taps([int(tap) for tap in given], wanted.fraction_bits)
+            taps = integer_taps([int(tap) for tap in given], wanted.fraction_bits, up)
             if wanted.bits is None or wanted.bits >= taps.bits:
                 return taps.values, taps
             return taps.values, rounded_taps(taps.values, wanted.bits)
         if given is None:
             assert target is not None
             if self.length is None or target.checks(target.ideal(self.length)):
-                return design_taps(target, self.longest, self.length, wanted.bits, tap_search(self))
-            ideal, target = target.ideal(self.length), None
+                return self._designed(target)
+            ideal, target = target.ideal(self.length) * up, None
         else:
             ideal = np.array(given)
         if target and wanted.bits is None and wanted.fraction_bits is None and target.met_by(ideal):
             return ideal, fewest_bits(target, ideal) or rounded_taps(ideal, DEFAULT_BITS)
         return ideal, rounded_taps(ideal, wanted.bits or DEFAULT_BITS, wanted.fraction_bits)
 
+    def _designed(self, target: targets.Target) -> tuple[np.ndarray, FixedTaps]:
+        up, bits = self.filter.interpolate, self.coefficients.bits
+        shift = up.bit_length() - 1
+        search = tap_search(self) if isinstance(target, targets.Bounded) else None
+        if up != 1 << shift:
+            target = targets.Amplified(target, up / 2**shift)
+        ideal, taps = design_taps(target, self.longest, self.length, bits, search)
+        return ideal * 2**shift, FixedTaps(taps.words, taps.fraction_bits - shift)
+
     def design(self) -> Fir:
         return self.realized(*self.quantized())
 
     def realized(self, ideal: np.ndarray, taps: FixedTaps) -> Fir:
         """The core for chosen taps."""
-        block = circuit_block(
+        keys, widest = self.filter, max(taps.bits, self.coefficients.bits or 0)
+        blocks = fir_blocks(
             self,
-            on_each_part(lambda x: transposed_form(x, taps.exact)),
-            full_fraction_bits=self.input.format.fraction_bits + taps.fraction_bits,
-            multipliers=constant_multipliers(
-                self, "cells" if self.filter.coefficients else "adders"
-            ),
+            taps,
+            keys.interpolate,
+            keys.decimate,
+            minimize="cells" if keys.coefficients else "adders",
+            reload_bits=widest if self.hardware.reload else None,
         )
-        return Fir(self, datapath(self, block), ideal, taps)
+        return Fir(self, datapath(self, *blocks), ideal, taps)

@@ -76,6 +76,29 @@ class Bands(Bounded):
         return minimax.shortest_length(self.mask, longest)
 
 
+class Amplified(Bounded):
+    """Another target at a gain from 1 to 2. A power of two more is only a binary point."""
+
+    def __init__(self, inner: Any, gain: float) -> None:
+        self.inner, self.gain, self.name, self.mask = inner, gain, inner.name, inner.mask
+
+    def lengths(self, longest: int) -> range:
+        return self.inner.lengths(longest)
+
+    def ideal(self, length: int) -> np.ndarray:
+        return self.inner.ideal(length) * self.gain
+
+    def corridor(self, length: int) -> Corridor:
+        own = self.inner.corridor(length)
+        return replace(own, lower=own.lower * self.gain, upper=own.upper * self.gain)
+
+    def checks(self, taps: np.ndarray, density: int = 256) -> list[Check]:
+        return self.inner.checks(taps / self.gain, density)
+
+    def shortest_length(self, longest: int) -> int | None:
+        return self.inner.shortest_length(longest)
+
+
 @cache
 def _half_band_branch(length: int, edge: float) -> np.ndarray:
     """The nonzero outer taps of a half-band filter, doubled (Vaidyanathan and Nguyen, 1987)."""

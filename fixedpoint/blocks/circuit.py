@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ..lowering import count_adders
 from ..model import CircuitModel
 from ..streams import Beats
 from ..worstcase import worst_case_input
+
+#: Which registers may hold their value inverted, to make subtractions cheaper on iCE40.
+Inverts = Literal["none", "pipeline", "all"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class CircuitBlock(Block, tag="circuit"):
     circuit: Circuit
     gives: tuple[bool, ...] = (True,)
     logic_depth: int | None = 1
+    inverts: Inverts = "none"
 
     def __post_init__(self) -> None:
         if [node.format for node in self.circuit.inputs] != [w.format for w in self.input.words]:

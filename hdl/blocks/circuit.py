@@ -25,19 +25,29 @@ class CircuitComponent(BlockComponent, block=CircuitBlock):
         advance = self.advance_signal()
         m.d.comb += self.s_axis.ready.eq(advance)
         pipeline = Pipeline(
-            m, block.analysis, self.schedule, self.inputs, self.s_axis.valid, advance
+            m,
+            block.analysis,
+            self.schedule,
+            self.inputs,
+            self.s_axis.valid,
+            advance,
+            block.inverts,
         )
-        valid = pipeline.valid
-        if not all(block.gives):
-            phase = Signal(range(len(block.gives)))
-            giving = Signal(init=block.gives[0])
-            with m.If(valid & advance):
-                m.d.sync += phase.eq(Mux(phase == len(block.gives) - 1, 0, phase + 1))
-                m.d.sync += giving.eq(_among(phase, [*block.gives[1:], block.gives[0]]))
-            valid = valid & giving
+        valid = giving(m, block.gives, pipeline.valid, advance)
         pairs = zip(pipeline.outputs, block.output_shifts, strict=True)
         self.send(m, [value.shift_left(shift) for value, shift in pairs], valid, advance)
         return m
+
+
+def giving(m: Module, gives: tuple[bool, ...], valid: Any, advance: Any) -> Any:
+    """`valid`, on those steps of the repeating pattern `gives` that have an output."""
+    if all(gives):
+        return valid
+    phase, due = Signal(range(len(gives))), Signal(init=gives[0])
+    with m.If(valid & advance):
+        m.d.sync += phase.eq(Mux(phase == len(gives) - 1, 0, phase + 1))
+        m.d.sync += due.eq(_among(phase, [*gives[1:], gives[0]]))
+    return valid & due
 
 
 def _among(phase: Signal, wanted: list[bool]) -> Any:

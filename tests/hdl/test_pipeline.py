@@ -10,5 +10,10 @@ from tapsmith.fixedpoint.lowering import lower
 def test_random_circuits_equal_their_model(seed):
     circuit = lower(random_circuit(seed, size=10), lambda c: map(csd_graph, c[seed % 2 :]))
     gives = [(True,), (True, False, False), (False, True, True, False)][seed // 3 % 3]
-    block = block_of(circuit, logic_depth=[1, 2, None][seed % 3], gives=gives)
+    block = block_of(
+        circuit,
+        logic_depth=[1, 2, None][seed % 3],
+        gives=gives,
+        inverts=["all", "pipeline"][seed % 5 == 0],
+    )
     lint(prove_blocks(block, backpressure=seed % 4 > 0).with_header([]))

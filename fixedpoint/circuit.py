@@ -40,6 +40,11 @@ class _Node:
     operands: tuple[Term, ...] = ()
     name: str = ""
 
+    @property
+    def words(self) -> int:
+        """How many words hold the value in hardware."""
+        return 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Input(_Node):
@@ -66,10 +71,19 @@ class Counter(_Node):
 
 @dataclass(frozen=True, kw_only=True)
 class Sum(_Node):
-    """The sum of the operands, whose lowest `zero_bits` bits are known to cancel."""
+    """The sum of the operands, whose lowest `zero_bits` bits are known to cancel.
+
+    With `carry_bits` the hardware stops its carries after that many bits, 1 being carry-save, and
+    holds the same value as two words. Only a later `Sum` may read those.
+    """
 
     op: Literal["sum"] = "sum"
     zero_bits: int = 0
+    carry_bits: int = 0
+
+    @property
+    def words(self) -> int:
+        return 2 if self.carry_bits else 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,9 +28,13 @@ def lower(circuit: Circuit, multipliers: Multipliers) -> Circuit:
 
 
 def count_adders(circuit: Circuit) -> int:
-    """Two-input adders and subtractors. A sum with no positive term needs one more to negate."""
+    """Two-input adders and subtractors. A sum with no positive term needs one more to negate.
+
+    A carry-save adder counts as one: like any adder, it leaves one word fewer than it reads.
+    """
     return sum(
-        len(node.operands) - 1 + all(t.coefficient < 0 and t.is_shift for t in node.operands)
+        max(sum(circuit.nodes[term.node].words for term in node.operands) - node.words, 0)
+        + all(t.coefficient < 0 and t.is_shift and not node.carry_bits for t in node.operands)
         for node in circuit.nodes
         if isinstance(node, Sum)
     )

@@ -29,7 +29,8 @@ def has_logic(analysis: Analysis, index: int) -> bool:
     match node:
         case Sum():
             first = node.operands[0]
-            return len(node.operands) > 1 or first.coefficient < 0 or not first.is_shift
+            words = sum(analysis.circuit.nodes[term.node].words for term in node.operands)
+            return words > 1 or first.coefficient < 0 or not first.is_shift
         case Round():
             return node.mode != "floor" and analysis.scaling.shifts[index] > 0
         case Clip():
@@ -66,7 +67,10 @@ def schedule(analysis: Analysis, logic_depth: int | None) -> Schedule:
 
     latency = max(_earliest(count + 1, gaps)[end], 1)
     timeless = {i for i, node in enumerate(circuit.nodes) if isinstance(node, Constant)}
-    widths = [0 if i in timeless else word.bits for i, word in enumerate(analysis.formats)]
+    widths = [
+        0 if i in timeless else word.bits * circuit.nodes[i].words
+        for i, word in enumerate(analysis.formats)
+    ]
     stages = _fewest_registers(widths, edges, gaps, len(circuit.inputs), latency)
     return Schedule(stages, latency)
 

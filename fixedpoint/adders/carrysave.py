@@ -14,11 +14,11 @@ from functools import cache
 
 import numpy as np
 
-from ..csd import csd_weight, odd_part
+from ..csd import csd_digits, csd_weight, odd_part
 from .graph import Adder, AdderGraph
 from .operations import combine, one_adder_values
 from .single import OPTIMAL_BITS
-from .trees import csd_graph
+from .trees import csd_graph, with_trees
 
 #: Fundamentals examined in all, and the most restarts.
 _BUDGETS = {"quick": (1e5, 4), "normal": (1.5e6, 100), "max": (1.5e7, 1500)}
@@ -171,6 +171,8 @@ def best_graph(targets: frozenset[int], effort: str, max_depth: int | None) -> A
     deepest, options = max_depth or _ANY_DEPTH, []
     if len(targets) == 1:
         options.append(AdderGraph(tuple(_single(max(targets), max(targets).bit_length()))))
+    elif max(targets).bit_length() > 24:  # Here sharing pieces beats long chains of single steps.
+        options.append(with_trees(AdderGraph(), map(csd_digits, sorted(targets))))
     floor = sum(csd_weight(target) > 2 for target in targets)
     (work, tries), chance = _BUDGETS[effort], random.Random(0)
     for attempt in range(min(tries, 2 * len(targets) ** 2)):

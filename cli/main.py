@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .. import TapsmithError, __version__
-from . import build, compare, new, run, synth, verify
+from . import build, compare, export, new, run, synth, verify
 
 app = typer.Typer(
     help="From a filter specification to a small, verified fixed-point FPGA core.",
@@ -23,6 +23,7 @@ app.command()(build.build)
 app.command()(verify.verify)
 app.command()(compare.compare)
 app.command()(run.run)
+app.command()(export.export)
 app.command()(synth.synth)
 
 

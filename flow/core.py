@@ -19,6 +19,7 @@ from ..testbench.stimuli import lead_beats
 from . import description
 from .arrays import Given
 from .comparison import Comparison, compare, float_output
+from .exports import coefficient_files, export_coefficients
 from .folder import DESIGN_FILE, design_text, read_design, read_report, to_json, write_files
 from .verification import Verification, judge, scenes_for
 
@@ -222,11 +223,16 @@ class Core:
         progress.step("Drawing the report")
         return {"report.json": to_json(report) + "\n", "report.html": render(self.design, report)}
 
+    def export(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write the quantized coefficients as `.coe`, `.h` or `.csv`, and return the files."""
+        return export_coefficients(self.design, Path(path))
+
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the build folder. If anything fails, what was there before stays whole."""
         from ..testbench.harness import harness_files
 
         files = {f"{self.name}.v": self.verilog(), DESIGN_FILE: design_text(self.design)}
+        files |= coefficient_files(self.design, f"{self.name}_quantized")
         progress.step("Writing the test vectors")
         scenes = scenes_for(self.design)
         files |= harness_files(self.name, self.design.datapath, scenes, self.latency_clocks)

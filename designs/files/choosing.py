@@ -13,7 +13,7 @@ from .tables import counts
 Rows = list[list[Number]]
 
 _SECTION = ["b0", "b1", "b2", "a0", "a1", "a2"]
-_INDEX_NAMES = ("", "n", "k", "i", "#", "no", "nr", "index", "row", "tap", "section", "sample")
+_INDEX_NAMES = ("", "n", "k", "i", "#", "no", "nr", "index", "row", "section")
 _GAINS = ("g", "k", "gain", "scale", "scalevalues", "scale_values")
 
 
@@ -66,7 +66,7 @@ def _filled(grid: Grid) -> list[int]:
 
 def is_index(header: Sequence[str], k: int, column: Sequence[Number | None]) -> bool:
     """Whether a column both numbers its rows and has a heading that says so."""
-    named = k < len(header) and header[k].lower().rstrip(".") in _INDEX_NAMES
+    named = len(header) > max(k, 1) and header[k].lower().rstrip(".") in _INDEX_NAMES
     return named and (counts(column) or list(column) in ([0], [1], [0, 1], [1, 2]))
 
 
@@ -99,9 +99,10 @@ def taps_of(arrays: dict[str, Grid], hints: Hints) -> list[Number]:
         len(grid.header) != widths[0] > max(widths[-1], 3) and len(set(widths[:-1])) == 1
     ):
         return grid.values
+    elif indices := [k for k in columns if is_index(grid.header, k, _column(grid, k))]:
+        columns = [k for k in columns if k != indices[0]] or [indices[0] + 1]
     elif len(columns) > 1:
-        first = _column(grid, columns[0])
-        if counts(first) or is_index(grid.header, columns[0], first):
+        if counts(_column(grid, columns[0])):
             columns = columns[1:]
         elif len(grid.rows) == 2 and counts(grid.rows[0]):
             return _full(grid, columns)[1]

@@ -149,7 +149,7 @@ def twos_complement(cells: Sequence[Cell], radix: int, bits: int | None) -> list
     if used == written and (len(set(map(len, dict(cells)))) == 1 or _rougher(values, signed)):
         progress.warn(f"The file states no width: its words are read as signed, of {used} bits.")
         return signed
-    if used == written or _rougher(values, signed):
+    if used == written or (used > written - 4 and _rougher(values, signed)):
         word, line = cells[values.index(max(values))]
         raise refusal(
             line,

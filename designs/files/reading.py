@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from itertools import islice
 from pathlib import Path
 
@@ -32,6 +33,9 @@ def read_file(folder: Path, name: str, hints: Hints) -> Contents:
     try:
         if not path.exists():  # A Windows path, whose backslashes TOML may have taken as escapes.
             path = folder / Path(name.translate(_ESCAPES)).expanduser()
+        if not path.exists():  # macOS stores accents apart from their letters.
+            spellings = (folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+            path = next(filter(Path.exists, spellings), path)
         data = read_bytes(path)
     except OSError as error:
         raise BadInput(

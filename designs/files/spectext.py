@@ -8,7 +8,7 @@ from ...fixedpoint.errors import BadInput
 from .decoding import plain
 
 _STRING_OR_COMMENT = r'""".*?"""|"[^"\n]*"|\'[^\'\n]*\'|#[^\n]*'
-_QUANTITY = r"(?<![\w.])[-+]?\d[\d.]*(?:e[-+]?\d+)? ?(?:[kmg]?(?:hz|sps|s/s)|[kmg]|db)\b(?!\s*=)"
+_QUANTITY = r"(?<![\w.])[-+]?\.?\d[\d.]*(?:e[-+]?\d+)? ?(?:[kmg]?(?:hz|sps|s/s)|[kmg]|db)\b(?!\s*=)"
 _TOKEN = re.compile(
     rf"{_STRING_OR_COMMENT}|(?P<quantity>{_QUANTITY})|(?P<flag>\b(?:true|false)\b)"
     r"|(?<![\w.])(?P<point>\.\d)|(?P<whole>\d\.)(?![\w.])",
@@ -28,7 +28,7 @@ def parse_spec(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
-        text = _TOKEN.sub(_mended, plain(text))
+        text = _TOKEN.sub(_mended, re.sub(r"(?m)^```.*", "", plain(text)))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

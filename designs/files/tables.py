@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
+from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .contents import Contents, Grid, Hints
 from .numbers import (
@@ -24,10 +25,12 @@ from .numbers import (
     twos_complement,
 )
 
-_COMMENT = re.compile(r"#|//|(?<!\d)%|(?<!\S)(?:--|!)(?:\s|$)|^;\s*[^\W\d]|^sep=")
+_COMMENT = re.compile(r"#|//|(?<!\d)%|(?<!\S)(?:--|!)(?:\s|$)|^;\s*[^\W\d]|^sep=|^```")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-ZÄ/0]+[!?]|N/?[AV]\b)")
 _LABEL = re.compile(r"([^\W\d]+) ?[\[(]? *(\d+) *[\])]?\s*[=:,;\t]\s*(?=[-+.\d\"])")
 _NAMED_VALUES = re.compile(r"[^\d,;]*(?:[\s,;:=]+[-+]?[\d.]++(?:[eE][-+]?\d+)?){3,}\W*")
+#: One word beside a signed or fractional number, such as "about -0.25".
+_ALMOST_VALUES = re.compile(r"[^\W\d_]+\.? (?:-\d|\d+[.,;\t]-?\d)[-\d.,;\t]*|-?0[.,]\d+ ?[^\W\d_]+")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4}|\d\d:\d\d")
 _HEX = re.compile(r"[-+]?0x[0-9a-f]+", re.IGNORECASE)
 
@@ -45,14 +48,14 @@ def content_lines(lines: Iterable[str]) -> Iterator[Cell]:
 
 def is_title(text: str) -> bool:
     """Words, as opposed to values, even mistyped ones."""
-    cells = [cell for cell in re.split(r"[\s,;|\"']+", text) if cell]
+    cells = [cell for cell in re.split(r"[\s,;|\"']+", text) if cell.strip("-")]
     if all(
         NOT_FINITE.fullmatch(c) or _HEX.fullmatch(c) or not c.strip("0123456789+-.") for c in cells
     ):
-        return bool(re.fullmatch(r"[-=_\s]{3,}", text) or _DATE.fullmatch(text))
+        return bool(re.fullmatch(r"[-=_\s,;|]{3,}", text) or _DATE.fullmatch(text))
     if not re.search(r"\d", text):
         return True
-    if re.match(r"[\"']?[-+]?[\d.,]+(?:[eE][-+]?\d+)?[\"']?\s*[,;\t|]\s*[\"']?[-+]?\.?\d", text):
+    if re.match(r"[\"']?[-+]?[\d.,]+(?:[eE][-+]?\d+)?[\"']?\s*[,;\t|](?!\d+ *[a-zA-Z]{2})", text):
         return False
     named = all(re.fullmatch(r"[^\W\d]\w?[\[(]?\d{0,2}[\])]?", cell) for cell in cells)
     return named or bool(re.search(r"(?<![\d.])[^\W\d_]{2}|\d[^\W\d_]{3}", text))
@@ -64,6 +67,8 @@ class Dialect:
 
     separator: str | None
     decimal: str = "."
+    #: The columns that hold remarks, and no number.
+    remarks: frozenset[int] = frozenset()
 
     @staticmethod
     def of(lines: Sequence[Cell], title: str = "", decimal: str | None = None) -> Dialect:
@@ -77,9 +82,12 @@ class Dialect:
         if separator is None and "," in inside:
             separator = _comma_or_blank(lines, title, decimal)
         split = Dialect(separator).split
-        return Dialect(
-            separator, decimal or decimal_mark([(c, n) for text, n in lines for c in split(text)])
-        )
+        cells = [(k, cell, n) for text, n in lines for k, cell in enumerate(split(text)) if cell]
+        worded = {k for k, cell, _ in cells if cell[0].isalpha() and not NOT_FINITE.fullmatch(cell)}
+        valued = {k for k, cell, _ in cells if not cell[0].isalpha()}
+        remarks = frozenset(worded - valued if separator and len(lines) > 1 else ())
+        mark = decimal or decimal_mark([(cell, n) for k, cell, n in cells if k not in remarks])
+        return Dialect(separator, mark, remarks)
 
     def split(self, text: str) -> list[str]:
         text = text.rstrip(";")
@@ -93,7 +101,8 @@ class Dialect:
 
     def row(self, text: str, line: int) -> list[Number | None]:
         row: list[Number | None] = []
-        for cell in self.split(text):
+        for k, cell in enumerate(self.split(text)):
+            cell = "" if k in self.remarks else cell
             words = cell.split() if self.separator == "," and " " in cell else [cell]
             row += [number(word, line, self.decimal) if word else None for word in words]
         while row and row[-1] is None:
@@ -115,7 +124,9 @@ def _comma_or_blank(lines: Sequence[Cell], title: str, decimal: str | None) -> s
     verdict = commas_are_decimal(words)
     if verdict is None:
         first = [int(word.partition(",")[0]) for word, _ in inner]
-        if len(inner) == len(words) == len(lines) and ("," in title.strip(",") or counts(first)):
+        if len(words) == len(lines) and (
+            re.search(r"\S,\S", title) or (len(inner) == len(words) and counts(first))
+        ):
             return ","
         if not all(text.endswith(";") for text, _ in lines) and (
             len(inner) == len(words) == len(lines) or any(t.endswith(",") for t, _ in lines)
@@ -141,7 +152,12 @@ def split_titles(lines: Sequence[Cell]) -> tuple[str, Sequence[Cell]]:
     for text, line in lines[:start]:
         if _NAMED_VALUES.fullmatch(text) and not _DATE.search(text):
             raise refusal(line, "holds both words and values. Give each a line of its own")
-    titles = [text for text, _ in lines[:start] if text.strip("-=_ ")]
+    if 0 < start < len(lines) and _ALMOST_VALUES.fullmatch(lines[start - 1][0]):
+        text, line = lines[start - 1]
+        raise refusal(
+            line, f"{text[:40]!r} may be a title or a value. Correct it, or start it with #"
+        )
+    titles = [text for text, _ in lines[:start] if text.strip("-=_ ,;|\t")]
     return titles[-1] if titles else "", lines[start:]
 
 
@@ -171,11 +187,23 @@ def read_table(text: str, hints: Hints) -> Contents:
     if blocks:
         height = sum(line < [*blocks, lines[-1][1] + 1][1] for _, line in lines)
         rows = [[value for row in rows[k::height] for value in row] for k in range(height)]
+    if max(map(len, rows)) == 1:
+        _check_gaps(text.split("\n"), [line for _, line in lines])
     continued = [text.endswith(",") for text, _ in lines]
     is_list |= len(lines) > 1 and all(continued[:-1]) and not continued[-1]
     grid = Grid(rows, is_list, header_of(title, dialect), [line for _, line in lines])
     name = "CSV" if dialect.separator and max(map(len, rows)) > 1 else "text"
     return Contents(name + " with decimal commas" * (dialect.decimal == ","), {"": grid})
+
+
+def _check_gaps(texts: list[str], used: list[int]) -> None:
+    """In a single column, a blank line is how a spreadsheet saves an empty cell."""
+    blank = [n for n in range(max(used[0] - 1, 1), used[-1]) if not texts[n - 1].strip(' "')]
+    if empty := [n for n in blank if '"' in texts[n - 1] and n > used[0]]:
+        raise refusal(empty[0], "a value is missing. Write it, or 0")
+    odd = [n for n in blank if n > used[0] or '"' in texts[n - 1]]
+    if 0 < len(odd) < len(used) - 1:
+        progress.warn(f"Line {odd[0]} is blank, and is skipped. If it stands for 0, write that.")
 
 
 def _without_labels(lines: list[Cell]) -> tuple[list[Cell], bool]:

@@ -1,10 +1,11 @@
 """`tapsmith mcm`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from .. import BadInput
+from ..flow.constants import Effort, Goal, constant_multiplier
 from .terminal import AsJson, print_json, print_table, showing_progress
 
 #: Lets a negative constant through, which would otherwise be taken for an option.
@@ -22,11 +23,9 @@ def mcm(
         bool, typer.Option("--carry-save", help="Use carry-save adders.")
     ] = False,
     minimize: Annotated[
-        Literal["adders", "cells"], typer.Option(help="cells: the register bits once pipelined.")
+        Goal, typer.Option(help="cells: the register bits once pipelined.")
     ] = "adders",
-    effort: Annotated[
-        Literal["quick", "normal", "max"], typer.Option(help="How much work the search does.")
-    ] = "normal",
+    effort: Annotated[Effort, typer.Option(help="How much work the search does.")] = "normal",
     input_bits: Annotated[
         int, typer.Option(min=1, max=64, metavar="N", help="For counting register bits.")
     ] = 16,
@@ -37,8 +36,6 @@ def mcm(
     if not values:
         raise BadInput("Give at least one constant, like: tapsmith mcm 3 11 27")
     with showing_progress(as_json):
-        from ..flow.constants import constant_multiplier
-
         result = constant_multiplier(
             values,
             carry_save=carry_save,

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ..fixedpoint import progress
-from ..fixedpoint.adders.search import Goal, adder_graph, csd_graph
+from ..fixedpoint.adders.search import Goal, adder_graph, carry_save_graph, csd_graph
 from ..fixedpoint.analysis import Analysis
 from ..fixedpoint.blocks.circuit import CircuitBlock
 from ..fixedpoint.blocks.sequenced import SequencedBlock
@@ -20,6 +20,7 @@ from ..fixedpoint.graph import Graph, Wire
 from ..fixedpoint.lowering import Multipliers, lower
 from ..fixedpoint.microprogram import plan
 from ..fixedpoint.precision import choose_precision
+from ..fixedpoint.redundant import lower_to_carry_save
 from ..fixedpoint.streams import Field, Stream
 from .spec import Spec
 
@@ -138,7 +139,7 @@ def circuit_block(
     circuit = _settle(circuit, [wanted[name] for name, _ in parts] + [f.format for f in sidebands])
     clocks = clocks or spec.hardware.clocks_per_sample
     shared = clocks > 1 and _can_share(circuit.interleaved(channels), clocks)
-    block = circuit if shared else lower(circuit, multipliers or constant_multipliers(spec))
+    block = circuit if shared else _lowered(spec, circuit, multipliers)
 
     fields, analysis = [], None
     for name, own in signals.items():
@@ -159,6 +160,16 @@ def circuit_block(
         logic_depth=spec.hardware.logic_depth,
         inverts=spec.hardware.invert,
     )
+
+
+def _lowered(spec: Spec, circuit: Circuit, multipliers: Multipliers | None) -> Circuit:
+    if spec.hardware.multipliers != "carry-save":
+        return lower(circuit, multipliers or constant_multipliers(spec))
+    if circuit.has_feedback:
+        raise BadInput(
+            'hardware.multipliers: "carry-save" is for filters without feedback. Use "adders".'
+        )
+    return lower_to_carry_save(circuit, partial(carry_save_graph, effort=spec.coefficients.effort))
 
 
 def _can_share(circuit: Circuit, clocks: int) -> bool:

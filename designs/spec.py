@@ -81,7 +81,7 @@ class Output(Section):
 
 
 class Hardware(Section):
-    multipliers: Literal["adders", "csd", "dsp"] = "adders"
+    multipliers: Literal["adders", "csd", "carry-save", "dsp"] = "adders"
     """How products with constants are built."""
     minimize: Goal | None = None
     """What adder graphs save first. Default: adders from bands, cells from given taps."""

@@ -5,11 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ..fixedpoint.adders import carrysave
-from ..fixedpoint.adders.choice import lower_bound
 from ..fixedpoint.adders.graph import Adder
 from ..fixedpoint.adders.search import Effort, Goal, adder_graph, carry_save_graph
-from ..fixedpoint.adders.wiring import register_bits
 from ..fixedpoint.csd import csd_weight, odd_part
 from ..fixedpoint.errors import BadInput
 
@@ -29,6 +26,11 @@ def constant_multiplier(
     input_bits: int = 16,
 ) -> dict[str, Any]:
     """The graph that multiplies one input by all the constants, and what it costs."""
+    # These load numpy, which the command line does not need in order to start.
+    from ..fixedpoint.adders import carrysave
+    from ..fixedpoint.adders.choice import lower_bound
+    from ..fixedpoint.adders.wiring import register_bits
+
     targets = frozenset(map(odd_part, constants)) - {0, 1}
     if len(targets) > MOST_CONSTANTS:
         raise BadInput(f"{len(targets)} constants are too many. Give at most {MOST_CONSTANTS}.")

@@ -34,6 +34,7 @@ from ..fixedpoint.circuit import (
 )
 from ..fixedpoint.formats import split_dyadic
 from .arithmetic import rounded, saturated, scaled, selected, weighted_sum
+from .carrysave import Pairs
 from .delays import Delays, in_ram
 from .polarity import inverted_registers
 from .schedule import Schedule
@@ -79,9 +80,10 @@ class Pipeline:
         valids = [valid] + [Signal(name=f"valid_{k + 1}") for k in range(schedule.latency)]
         self._moves = [later.eq(sooner) for sooner, later in pairwise(valids)]
         self._delays = [Delays(m, flag & advance) for flag in valids]
+        self._pairs = Pairs(analysis)
         self._values = [
-            Signal(shape_of(word), name=f"{name}_next")
-            for name, word in zip(self._names, analysis.formats, strict=True)
+            Signal(self._pairs.shape(index), name=f"{name}_next")
+            for index, name in enumerate(self._names)
         ]
         reads: dict[int, set[tuple[int, int]]] = defaultdict(set)
         for node, stage in zip(circuit.nodes, schedule.stages, strict=True):
@@ -148,7 +150,7 @@ class Pipeline:
     def _choose_polarities(self, delays_too: bool) -> None:
         adders = []
         for index, node in enumerate(self._analysis.circuit.nodes):
-            if isinstance(node, Sum) and len(node.operands) == 2:
+            if isinstance(node, Sum) and len(node.operands) == 2 and not node.carry_bits:
                 a, b = (self._copy(term, self._stages[index]) for term in node.operands)
                 signs = [term.coefficient < 0 for term in node.operands]
                 adders.append((len(self._values[index]), (a, b, signs[0] != signs[1])))
@@ -172,11 +174,15 @@ class Pipeline:
         copies = [self._copy(term, stage) for term in node.operands]
         values = [copy.value for copy in copies]
         weights, shift = analysis.scaling.weights[index], analysis.scaling.shifts[index]
+        if isinstance(node, Sum) and node.carry_bits:
+            return self._pairs.logic(index, node, values)
         if isinstance(node, Sum):
             flipped = next(
                 (c.inverted for c, w in zip(copies, weights, strict=True) if w > 0), False
             )
-            return weighted_sum(values, weights, word.bits + shift, flipped)[shift:]
+            return weighted_sum(*self._pairs.words(index, values), word.bits + shift, flipped)[
+                shift:
+            ]
         shared = dict(zip(node.operands, map(scaled, values, weights), strict=True))
         operands = [shared[term] for term in node.operands]
         match node:

@@ -111,9 +111,10 @@ class _Best:
         if not 0 < np.abs(words).max() <= self.largest:
             return None
         if self.wanted.free_gain:
-            top = np.argmax(np.maximum(corridor.lower, -corridor.upper))
+            levels = np.abs(corridor.lower + corridor.upper) / 2
+            top = np.argmax(levels)
             angles = np.pi * corridor.frequencies[top] * np.arange(len(words))
-            gain = max(abs(words @ np.exp(1j * angles)), 1)
+            gain = max(abs(words @ np.exp(1j * angles)) / levels[top], 1)
         common = int(np.bitwise_or.reduce(words))
         spare = (common & -common).bit_length() - 1
         length = next(n for n in self.wanted.lengths if _holds(words, n))

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from proving import fir, noise, prove
+
+import tapsmith
+from tapsmith.fixedpoint.circuit import Sum
+from tapsmith.fixedpoint.redundant import CARRY_BITS
+
+CARRY_SAVE = {"multipliers": "carry-save"}
+
+
+@pytest.mark.parametrize(
+    ("taps", "tables"),
+    [
+        ([3, -11, 0, 27, 693, -5517, 1, 64, -7], {}),
+        ([-1, -5, -21, -85], {"input": {"bits": 9, "signed": False}}),
+        ([1, 3, 11], {"input": {"bits": 1, "signed": False}}),
+        ([0, -43], {"input": {"bits": 2}}),
+        ([1, -1], {"output": {"bits": 8}}),
+        ([(1 << 40) // 3, -12345678901], {"input": {"bits": 32}}),
+        ([5, -171, 11], {"hardware": CARRY_SAVE | {"pipeline": "none", "channels": 3}}),
+        ([5, -171, 11, 9], {"hardware": CARRY_SAVE | {"samples_per_clock": 2}}),
+    ],
+)
+def test_hardware_equals_the_model(taps, tables):
+    prove(fir(taps, **{"hardware": CARRY_SAVE} | tables))
+
+
+def test_output_is_the_exact_convolution():
+    taps = np.random.default_rng(3).integers(-2000, 2000, 20)
+    core = fir(taps.tolist(), hardware=CARRY_SAVE)
+    x = noise(core, 300)
+    assert np.array_equal(core.model(x), np.convolve(x, taps)[: len(x)])
+
+
+def test_cost_counts_block_chain_and_final_adder():
+    # Two adders make 11 and 27, four add up the three pairs, and one propagates the carries.
+    assert fir([3, 11, 27], hardware=CARRY_SAVE).report()["cost"]["adders"] == 2 + 4 + 1
+
+
+def test_only_the_last_sum_is_plain():
+    circuit = fir([3, 11, 27, 693], hardware=CARRY_SAVE).design.datapath.blocks[0].circuit
+    kinds = [node.carry_bits for node in circuit.nodes if isinstance(node, Sum)]
+    assert kinds[-3:] == [CARRY_BITS, CARRY_BITS, 0]
+    assert set(kinds[:-3]) == {1}
+
+
+def test_feedback_is_refused():
+    bands = {"passband": [0, 0.1], "stopband": [0.6, 1], "ripple_db": 1, "attenuation_db": 20}
+    spec = {"kind": "iir", "filter": bands, "coefficients": {"effort": "quick"}}
+    with pytest.raises(tapsmith.BadInput, match="carry-save"):
+        tapsmith.build(spec | {"hardware": CARRY_SAVE})

@@ -41,7 +41,7 @@ class _Node:
     name: str = ""
 
     @property
-    def words(self) -> int:
+    def word_count(self) -> int:
         """How many words hold the value in hardware."""
         return 1
 
@@ -82,7 +82,7 @@ class Sum(_Node):
     carry_bits: int = 0
 
     @property
-    def words(self) -> int:
+    def word_count(self) -> int:
         return 2 if self.carry_bits else 1
 
 

@@ -33,7 +33,7 @@ def count_adders(circuit: Circuit) -> int:
     A carry-save adder counts as one: like any adder, it leaves one word fewer than it reads.
     """
     return sum(
-        max(sum(circuit.nodes[term.node].words for term in node.operands) - node.words, 0)
+        max(sum(circuit.nodes[term.node].word_count for term in node.operands) - node.word_count, 0)
         + all(t.coefficient < 0 and t.is_shift and not node.carry_bits for t in node.operands)
         for node in circuit.nodes
         if isinstance(node, Sum)

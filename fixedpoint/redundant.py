@@ -69,13 +69,13 @@ class _Lowering:
         return self.depths[term.node] - bool(term.delay)
 
     def _words(self, terms: list[Term]) -> int:
-        return sum(self.nodes[term.node].words for term in terms)
+        return sum(self.nodes[term.node].word_count for term in terms)
 
     def _plain(self, term: Term) -> Term:
         """An edge of the old circuit, from a node that holds a single word."""
         if term.node not in self.plain:
             place = self.places[term.node]
-            if self.nodes[place].words > 1:
+            if self.nodes[place].word_count > 1:
                 name = self.nodes[place].name
                 for step in range(1, -(-self.formats[term.node].bits // CARRY_BITS)):
                     operands = (Term(place),)

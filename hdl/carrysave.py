@@ -39,7 +39,7 @@ class Pairs:
     def shape(self, index: int) -> Shape:
         """The shape of any node's signal."""
         word = self._analysis.formats[index]
-        redundant = self._analysis.circuit.nodes[index].words > 1
+        redundant = self._analysis.circuit.nodes[index].word_count > 1
         return unsigned(2 * word.bits + 2) if redundant else shape_of(word)
 
     def words(self, index: int, values: Sequence[Any]) -> tuple[list[Any], list[int]]:

@@ -29,7 +29,7 @@ def has_logic(analysis: Analysis, index: int) -> bool:
     match node:
         case Sum():
             first = node.operands[0]
-            words = sum(analysis.circuit.nodes[term.node].words for term in node.operands)
+            words = sum(analysis.circuit.nodes[term.node].word_count for term in node.operands)
             return words > 1 or first.coefficient < 0 or not first.is_shift
         case Round():
             return node.mode != "floor" and analysis.scaling.shifts[index] > 0
@@ -68,7 +68,7 @@ def schedule(analysis: Analysis, logic_depth: int | None) -> Schedule:
     latency = max(_earliest(count + 1, gaps)[end], 1)
     timeless = {i for i, node in enumerate(circuit.nodes) if isinstance(node, Constant)}
     widths = [
-        0 if i in timeless else word.bits * circuit.nodes[i].words
+        0 if i in timeless else word.bits * circuit.nodes[i].word_count
         for i, word in enumerate(analysis.formats)
     ]
     stages = _fewest_registers(widths, edges, gaps, len(circuit.inputs), latency)

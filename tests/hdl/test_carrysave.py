@@ -17,7 +17,7 @@ CARRY_SAVE = {"multipliers": "carry-save"}
         ([1, 3, 11], {"input": {"bits": 1, "signed": False}}),
         ([0, -43], {"input": {"bits": 2}}),
         ([1, -1], {"output": {"bits": 8}}),
-        ([(1 << 40) // 3, -12345678901], {"input": {"bits": 32}}),
+        ([(1 << 20) + 5, -9], {"input": {"bits": 46}}),
         ([5, -171, 11], {"hardware": CARRY_SAVE | {"pipeline": "none", "channels": 3}}),
         ([5, -171, 11, 9], {"hardware": CARRY_SAVE | {"samples_per_clock": 2}}),
     ],

@@ -101,7 +101,7 @@ def _lengths_worth_trying(target: Target, longest: int) -> list[int]:
     first = target.shortest_length(longest)
     if first is None:
         return []
-    last = first + first // 10 + 5 + target.lengths(longest).step
+    last = first + min(first // 6, 6 + first // 10) + 4 + target.lengths(longest).step
     return [n for n in target.lengths(min(last, longest)) if n >= first]
 
 

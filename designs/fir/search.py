@@ -149,17 +149,17 @@ def _beam_searches(best: _Best, budget: float) -> None:
     from .beam import Program, Tactic
 
     wanted, by_adders = best.wanted, best.search.minimize == "adders"
-    random, spent, results = np.random.default_rng(0), 0.0, list[tuple[tuple, _Trial]]()
+    random, spent = np.random.default_rng(0), 0.0
+    # Only the best trial of each length and octave is kept, so that no one of them takes over.
+    results: dict[tuple[int, int], tuple[tuple[float, float], _Trial]] = {}
     programs = cache(lambda place: Program(wanted.corridor(wanted.lengths[place])))
     size = len(programs(0).taps)
     unit = _work_for_each_survivor(size)
     while (done := spent / budget) < 1:
         best.report(done)
-        if results and done > 0.2:
-            results.sort()
-            trial = _varied(
-                results[int(len(results) * random.random() ** 4 / 3)][1], wanted, random
-            )
+        if results and done > 0.25:
+            ranked = sorted(results.values())[:12]
+            trial = _varied(ranked[int(len(ranked) * random.random() ** 2)][1], wanted, random)
         else:
             trial = _fresh(wanted, size, random)
             trial = trial._replace(octaves=trial.octaves + 6 * done * (not results))
@@ -192,12 +192,13 @@ def _beam_searches(best: _Best, budget: float) -> None:
                 if len(scores) > 1 + 6 * done:
                     break
         if scores:
-            results.append((min(scores), trial))
+            cell, result = (trial.place, round(math.log2(gain))), (min(scores), trial)
+            results[cell] = min(results.get(cell, result), result)
 
 
 def _fresh(wanted: Requirements, size: int, random: np.random.Generator) -> _Trial:
     return _Trial(
-        int(len(wanted.lengths) * random.random() ** 1.3),
+        int(random.integers(len(wanted.lengths))),
         random.uniform(-2, 2.5) + min(size / 20, 3),
         math.exp(random.uniform(math.log(0.1), math.log(0.6))),
         random.uniform(0, 6),
@@ -205,10 +206,10 @@ def _fresh(wanted: Requirements, size: int, random: np.random.Generator) -> _Tri
 
 
 def _varied(trial: _Trial, wanted: Requirements, random: np.random.Generator) -> _Trial:
-    place = trial.place + int(random.choice([-2, -1, 0, 0, 0, 0, 1, 2]))
+    place = trial.place + int(random.choice([-2, -2, -1, 0, 0, 0, 0, 0, 1, 2, 2]))
     return _Trial(
         min(max(place, 0), len(wanted.lengths) - 1),
-        trial.octaves + random.normal(-0.05, 0.3),
+        trial.octaves + random.normal(-0.05, 0.35),
         trial.caution * math.exp(random.normal(-0.1, 0.35)),
         abs(trial.looseness + random.normal(0, 1.5)),
     )
@@ -217,7 +218,7 @@ def _varied(trial: _Trial, wanted: Requirements, random: np.random.Generator) ->
 def _shaped_roundings(best: _Best) -> None:
     """At a few lengths, the least gain at which error feedback meets the requirements."""
     wanted, count = best.wanted, len(best.wanted.lengths)
-    shares = (0.1, 0.25) if best.search.effort == "quick" else (0.05, 0.12, 0.25, 0.5)
+    shares = (0.1, 0.35) if best.search.effort == "quick" else (0.04, 0.1, 0.2, 0.35, 0.6)
     for number, place in enumerate(dict.fromkeys(int(share * count) for share in shares)):
         best.report(number / len(shares))
         corridor = wanted.corridor(wanted.lengths[place])

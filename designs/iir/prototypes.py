@@ -57,6 +57,11 @@ class Classical:
         outer = min(abs(edge - product / edge) for edge in edges[[0, 3]])
         return math.sqrt(product), inner if self.mask.bands[1].passes else outer, outer / inner
 
+    @property
+    def selectivity(self) -> float:
+        """The low-pass prototype's stopband edge over its passband edge."""
+        return self._warped[2]
+
     def _levels(self, share: float) -> tuple[float, float]:
         """A stage's ripple and attenuation in dB, when `share` of each tolerance is used."""
         ripple = share * min(band.db for band in self.mask.passbands)
@@ -65,7 +70,7 @@ class Classical:
 
     def share(self, degree: int) -> float:
         """How much of its tolerances the best filter of this degree uses, from 0.02 to 8."""
-        edge = self._warped[2]
+        edge = self.selectivity
         if self.family == "butterworth":
             reach = degree * math.log(edge)
         elif self.family == "elliptic":
@@ -87,7 +92,7 @@ class Classical:
 
     def low_pass(self, degree: int) -> Zpk:
         """One stage's analog prototype, with its passband edge at 1 and a peak gain of 1."""
-        edge = self._warped[2]
+        edge = self.selectivity
         ripple, attenuation = self._levels(self.share(degree))
         match self.family:
             case "elliptic":

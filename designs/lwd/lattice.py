@@ -10,7 +10,7 @@ from scipy import optimize, signal
 
 from ...fixedpoint import progress
 from ..findings import Check
-from ..iir.prototypes import Classical, Family
+from ..iir.prototypes import Classical
 from ..iir.response import LEAST_POLE_DISTANCE, grid, pole_radius, poles, powers_at
 from ..iir.search import Price, Region, Search, rounded_apart
 from ..mask import Mask
@@ -22,10 +22,10 @@ HIGHEST_ORDER = 30
 ROOM = 0.97
 
 
-def classical_stage(classical: Classical, degree: int) -> Stage:
-    """An odd-order classical filter as two allpasses: by rising Q, its poles go to each in turn
-    (Gazsi, 1985)."""
-    upper = [pole for pole in classical.low_pass(degree)[1] if pole.imag > -1e-9 * abs(pole)]
+def stage_from(classical: Classical, prototype: np.ndarray) -> Stage:
+    """An odd number of analog low-pass poles, moved to the bands, as two allpasses: by rising Q
+    they go to each in turn (Gazsi, 1985)."""
+    upper = [pole for pole in prototype if pole.imag > -1e-9 * abs(pole)]
     upper.sort(key=lambda pole: pole.real / abs(pole))
 
     def branch(own: list[complex]) -> Branch:
@@ -166,15 +166,15 @@ class Requirements:
         degrees = [n for n in degrees if classical.share(n) < (1 if count == 1 else 3)]
         for degree in degrees[:5]:
             progress.step(f"Designing stages of order {degree * factor}")
-            families: list[Family] = ["elliptic"]
-            if self.phase_error_degrees:
-                families.insert(0, "chebyshev2")
-            for family in families:
-                start = classical_stage(Classical(self.mask, family, count), degree)
-                stages, worst = self._improved(_set_apart(start, count))
-                if worst < ROOM and self.met_by(stages):
-                    yield stages
-                    break
+            starts = [classical.low_pass(degree)[1]]
+            if self.phase_error_degrees and degree > 1:
+                # The problem has many local optima.
+                starts.append(Classical(self.mask, "chebyshev1", count).low_pass(degree)[1])
+                starts += [_even_poles(degree, classical.selectivity**p) for p in (0.3, 0.5, 0.7)]
+            found = (self._improved(_set_apart(stage_from(classical, s), count)) for s in starts)
+            stages, worst = min(found, key=lambda pair: pair[1])
+            if worst < ROOM and self.met_by(stages):
+                yield stages
 
     def _improved(self, stages: Stages) -> tuple[Stages, float]:
         """The phase is straightened in steps, since it moves the poles a long way."""
@@ -192,6 +192,12 @@ class Requirements:
 
         found = cheapest_gammas(Search(region, price, accept, width), size)
         return None if found is None else with_gammas(stages, found)
+
+
+def _even_poles(degree: int, top: float) -> np.ndarray:
+    """Poles evenly spaced up to `top`, whose phase is nearly straight."""
+    places = np.linspace(0, 1, degree // 2 + 1)
+    return top * (1j * places - 1.2 * places[1] * np.sqrt(1 - 0.96 * places**3))
 
 
 def _set_apart(stage: Stage, count: int) -> Stages:

@@ -61,6 +61,18 @@ def expand(
         yield index, results
 
 
+def history_depths(circuit: Circuit, forms: dict[int, list[Form]]) -> dict[int, int]:
+    """For each node that has forms, how far back they or the outputs read it."""
+    depths = dict.fromkeys(forms, 0)
+    for own in forms.values():
+        for form in own:
+            for pivot, taps in form.items():
+                depths[pivot] = max(depths[pivot], max(taps))
+    for term in circuit.outputs:
+        depths[term.node] = max(depths[term.node], term.delay)
+    return depths
+
+
 def _accumulate(into: Form, form: Form, delay: int, weight: int) -> None:
     for pivot, taps in form.items():
         part = {lag + delay: tap * weight for lag, tap in taps.items()}

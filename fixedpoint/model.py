@@ -1,7 +1,7 @@
 """The bit-true model of a circuit, exact at any width.
 
-Sums collapse into convolutions (`linear.py`). What lies outside feedback loops then runs on whole
-arrays, and each loop runs sample by sample (`loopmodel.py`).
+Sums collapse into convolutions (`linear.py`). A circuit without feedback then runs on whole arrays,
+and one with feedback sample by sample (`loopmodel.py`).
 """
 
 from __future__ import annotations
@@ -13,9 +13,8 @@ import numpy as np
 from .analysis import Analysis
 from .circuit import Clip, Constant, Counter, Less, Product, Round, Select, Sum, Table, Wrap
 from .formats import NATIVE_BITS, split_dyadic
-from .linear import Form
-from .loopmodel import LoopModel
-from .ordering import strong_components
+from .linear import Form, history_depths
+from .ordering import dependency_order
 from .rounding import fit, round_shift
 
 #: Steps computed at a time: few enough for the arrays to stay in cache.
@@ -29,31 +28,34 @@ class CircuitModel:
     """
 
     def __init__(self, analysis: Analysis) -> None:
+        if analysis.circuit.has_feedback:
+            from .loopmodel import LoopModel
+
+            self._model = LoopModel(analysis)
+        else:
+            self._model = _ArrayModel(analysis)
+
+    def __call__(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return self._model(inputs)
+
+
+class _ArrayModel:
+    def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self._circuit = analysis.circuit
         forms = analysis.forms
-        self._depths = dict.fromkeys(forms, 0)
-        sources: list[list[int]] = [[] for _ in self._circuit.nodes]
-        for index, own in forms.items():
-            for form in own:
-                for pivot, taps in form.items():
-                    sources[index].append(pivot)
-                    self._depths[pivot] = max(self._depths[pivot], max(taps))
-        for term in self._circuit.outputs:
-            self._depths[term.node] = max(self._depths[term.node], term.delay)
+        self._depths = history_depths(self._circuit, forms)
         self._wide = {index: self._needs_wide_words(index) for index in forms}
         self._tables = {
             index: np.array(node.words, analysis.formats[index].dtype)
             for index, node in enumerate(self._circuit.nodes)
             if isinstance(node, Table)
         }
-        self._plan: list[int | LoopModel] = [
-            LoopModel(analysis, group, self._depths, any(self._wide[i] for i in group))
-            if len(group) > 1 or group[0] in sources[group[0]]
-            else group[0]
-            for group in strong_components(sources)
-            if group[0] in forms
+        sources = [
+            [pivot for form in forms.get(index, []) for pivot in form]
+            for index in range(len(self._circuit.nodes))
         ]
+        self._plan = [index for index in dependency_order(sources) if index in forms]
         self._history = {
             index: np.zeros(depth, analysis.formats[index].dtype)
             for index, depth in self._depths.items()
@@ -66,20 +68,17 @@ class CircuitModel:
         outputs = [np.empty(length, formats[term.node].dtype) for term in self._circuit.outputs]
         for start in range(0, length, chunk):
             count = min(chunk, length - start)
-            signals = self._run([words[start : start + count] for words in inputs], length)
+            signals = self._run([words[start : start + count] for words in inputs])
             for words, term in zip(outputs, self._circuit.outputs, strict=True):
                 first = self._depths[term.node] - term.delay
                 words[start : start + count] = signals[term.node][first : first + count]
         return outputs
 
-    def _run(self, inputs: list[np.ndarray], length: int) -> dict[int, np.ndarray]:
+    def _run(self, inputs: list[np.ndarray]) -> dict[int, np.ndarray]:
         """Each evaluated node's history, followed by its words for these inputs."""
         count = len(inputs[0])
         signals: dict[int, np.ndarray] = {}
         for item in self._plan:
-            if isinstance(item, LoopModel):
-                signals |= item.run(signals, self._history, count, length)
-                continue
             new = inputs[item] if item < len(inputs) else self._evaluate(item, signals, count)
             past = self._history[item]
             new = new.astype(past.dtype, copy=False)

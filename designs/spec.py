@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..fixedpoint.adders.search import Effort, Goal
-from ..fixedpoint.blocks.circuit import Inverts
 from ..fixedpoint.formats import Format
 from ..fixedpoint.rounding import Overflow, Rounding
 from .arrays import Words
@@ -87,8 +86,8 @@ class Hardware(Section):
     """What adder graphs save first. Default: adders from bands, cells from given taps."""
     pipeline: Literal["full", "none"] | Count = "full"
     """Registers after every adder, after none, or after this many in a row."""
-    invert: Inverts = "pipeline"
-    """Which registers may be stored inverted: "all" suits iCE40, and "none" the other FPGAs."""
+    invert: bool = True
+    """Store some sums inverted. That saves cells on iCE40 and costs cells on other FPGAs."""
     clocks_per_sample: Count = 1
     """More: arithmetic is time-shared."""
     samples_per_clock: Annotated[int, Field(ge=1, le=64)] = 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Mux, Shape, signed, unsigned
 
@@ -21,29 +21,55 @@ def scaled(value: Any, weight: int) -> Any:
 
 
 def weighted_sum(
-    values: Sequence[Any], weights: Sequence[int], width: int, flipped: bool = False
+    stored: Sequence[Any], inverted: Sequence[bool], weights: Sequence[int], width: int
 ) -> Any:
-    """The low `width` bits of the sum of each value times its weight.
-
-    `flipped` works on the complement of the first positive term, for when that is what is stored.
-    """
-    terms = [(scaled(v, abs(w)), w) for v, w in zip(values, weights, strict=True) if w]
-    terms.sort(key=lambda term: term[1] < 0)
-    word = unsigned(width)
-    if not terms or terms[0][1] < 0:
-        terms.insert(0, (Const(0, 1), 1))
-    total = resized(terms[0][0], word)
-    zeros = split_dyadic(terms[0][1])[1]
-    for value, weight in terms[1:]:
-        value, own = resized(value, word), split_dyadic(weight)[1]
+    """The low `width` bits of the sum of each value times its weight. An `inverted` value is
+    given as its complement."""
+    terms = [
+        _Bits.of(signal, flipped, weight, width)
+        for signal, flipped, weight in zip(stored, inverted, weights, strict=True)
+        if weight
+    ]
+    terms.sort(key=lambda term: term.negative)
+    if not terms or terms[0].negative:
+        terms.insert(0, _Bits(Const(0, width), False, False, 0))
+    total = terms[0]
+    for term in terms[1:]:
         # Below one operand's shift, the other's bits pass straight through.
-        low = min(max(own, zeros) if weight > 0 else own, width)
-        passed = (total if own >= low else value)[:low]
-        a, b = ~total[low:] if flipped else total[low:], value[low:]
-        upper = (a + b if (weight > 0) != flipped else a - b)[: width - low]
-        upper = ~upper if flipped else upper
-        total, zeros = Cat(passed, upper), min(zeros, own)
-    return total
+        low = min(term.zeros if term.negative else max(term.zeros, total.zeros), width)
+        through = total if term.zeros >= low else term
+        passed = through.bits[:low] if through.inverted == total.inverted else ~through.bits[:low]
+        a, b = total.bits[low:], term.bits[low:]
+        # The complement of a + b is ~a - b, and that of a - b is ~a + b.
+        subtracts = term.negative != total.inverted
+        if not term.inverted:
+            upper = a - b if subtracts else a + b
+        elif subtracts:  # a - ~b is a + b + 1: a bit below both makes the carry.
+            upper = (Cat(1, a) + Cat(1, b))[1:]
+        else:
+            upper = a + ~b
+        bits = Cat(passed, upper)[:width]
+        total = _Bits(bits, total.inverted, False, min(total.zeros, term.zeros))
+    return ~total.bits if total.inverted else total.bits
+
+
+class _Bits(NamedTuple):
+    """The magnitude of one term, or its complement, whose value has `zeros` low zero bits."""
+
+    bits: Any
+    inverted: bool
+    negative: bool
+    zeros: int
+
+    @staticmethod
+    def of(stored: Any, inverted: bool, weight: int, width: int) -> _Bits:
+        odd, zeros = split_dyadic(abs(weight))
+        if odd > 1:
+            stored, inverted = (~stored if inverted else stored) * odd, False
+        if not stored.shape().signed:
+            stored = Cat(stored, Const(inverted, 1)).as_signed()
+        shifted = Cat(Const(inverted, 1).replicate(zeros), stored).as_signed()
+        return _Bits(resized(shifted, unsigned(width)), inverted, weight < 0, zeros)
 
 
 def rounded(value: Any, shift: int, mode: Rounding) -> Any:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +19,6 @@ from amaranth import Const, Module, Mux, Signal
 from amaranth.lib.memory import Memory
 
 from ..fixedpoint.analysis import Analysis
-from ..fixedpoint.blocks.circuit import Inverts
 from ..fixedpoint.circuit import (
     Clip,
     Constant,
@@ -72,7 +71,7 @@ class Pipeline:
         inputs: Sequence[Any],
         valid: Any,
         advance: Any,
-        inverts: Inverts = "none",
+        inverts: bool = False,
     ) -> None:
         self._m, self._analysis, self._stages = m, analysis, schedule.stages
         circuit = analysis.circuit
@@ -93,8 +92,12 @@ class Pipeline:
             reads[term.node].add((term.delay, schedule.latency))
         self._registers: list[_Copy] = []
         self._copies = {index: self._plan_copies(index, own) for index, own in reads.items()}
-        if inverts != "none":
-            self._choose_polarities(delays_too=inverts == "all")
+        self._operands = [
+            [self._copy(term, stage) for term in node.operands]
+            for node, stage in zip(circuit.nodes, schedule.stages, strict=True)
+        ]
+        if inverts:
+            self._choose_polarities()
         for copy in self._registers:
             assert copy.source is not None
             if copy.delays:
@@ -147,22 +150,44 @@ class Pipeline:
                 age = tap
         return {read: carried(*read) for read in sorted(reads)} | copies
 
-    def _choose_polarities(self, delays_too: bool) -> None:
-        adders = []
-        for index, node in enumerate(self._analysis.circuit.nodes):
-            if isinstance(node, Sum) and len(node.operands) == 2 and not node.carry_bits:
-                a, b = (self._copy(term, self._stages[index]) for term in node.operands)
-                signs = [term.coefficient < 0 for term in node.operands]
-                adders.append((len(self._values[index]), (a, b, signs[0] != signs[1])))
-        adders.sort(key=lambda adder: -adder[0])
-        costs = {
-            copy: len(copy.signal)
+    def _choose_polarities(self) -> None:
+        circuit = self._analysis.circuit
+        leads: dict[int, _Copy] = {}  # A sum comes out with the polarity of its positive operand.
+        adders: list[tuple[list[_Copy], bool]] = []
+        for node, value, operands in zip(circuit.nodes, self._values, self._operands, strict=True):
+            signs = [term.coefficient < 0 for term in node.operands]
+            if isinstance(node, Sum) and signs in ([False, False], [False, True], [True, False]):
+                leads[id(value)] = operands[signs.index(False)]
+                adders.append((operands, any(signs)))
+        inputs = {id(value) for value in self._values[: len(circuit.inputs)]}
+
+        def can_twin(copy: _Copy) -> bool:
+            """Whether a second register of the other polarity costs no more than an inverter."""
+            source = copy.source
+            return not copy.delays and bool(
+                source and (source.source or id(source.signal) in inputs)
+            )
+
+        adders.sort(key=lambda a: (any(map(can_twin, a[0])), -max(len(c.signal) for c in a[0])))
+        feeds = {
+            copy: (leads.get(id(copy.source.signal), copy.source), len(copy.signal))
             for copy in self._registers
-            if (delays_too or copy.delays is None)
+            if copy.source
             and copy.delays is not self._delays[0]
             and not in_ram(copy.signal, copy.steps)
         }
-        for copy in inverted_registers((adder for _, adder in adders), costs):
+        inverted = inverted_registers(((a, b, minus) for (a, b), minus in adders), feeds)
+        twins: dict[_Copy, _Copy] = {}
+        for operands, subtracts in adders:
+            clash = (operands[0] in inverted) ^ (operands[1] in inverted) != subtracts
+            options = [k for k, copy in enumerate(operands) if clash and can_twin(copy)]
+            if options:
+                k = max(options, key=lambda k: operands[k] in twins)
+                operands[k] = twins.setdefault(operands[k], replace(operands[k]))
+        for copy, twin in twins.items():
+            self._registers.append(twin)
+            inverted |= set() if copy in inverted else {twin}
+        for copy in filter(inverted.__contains__, self._registers):
             copy.inverted = True
             copy.signal = Signal(
                 copy.signal.shape(), name=f"not_{copy.signal.name}", reset_less=True
@@ -171,18 +196,14 @@ class Pipeline:
     def _logic(self, index: int) -> Any:
         analysis, stage = self._analysis, self._stages[index]
         node, word = analysis.circuit.nodes[index], analysis.formats[index]
-        copies = [self._copy(term, stage) for term in node.operands]
+        copies = self._operands[index]
         values = [copy.value for copy in copies]
         weights, shift = analysis.scaling.weights[index], analysis.scaling.shifts[index]
         if isinstance(node, Sum) and node.carry_bits:
             return self._pairs.logic(index, node, values)
         if isinstance(node, Sum):
-            flipped = next(
-                (c.inverted for c, w in zip(copies, weights, strict=True) if w > 0), False
-            )
-            return weighted_sum(*self._pairs.words(index, values), word.bits + shift, flipped)[
-                shift:
-            ]
+            stored = [copy.signal for copy in copies], [copy.inverted for copy in copies]
+            return weighted_sum(*stored, weights, word.bits + shift)[shift:]
         shared = dict(zip(node.operands, map(scaled, values, weights), strict=True))
         operands = [shared[term] for term in node.operands]
         match node:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -17,9 +16,6 @@ from ..model import CircuitModel
 from ..streams import Beats
 from ..worstcase import worst_case_input
 
-#: Which registers may hold their value inverted, to make subtractions cheaper on iCE40.
-Inverts = Literal["none", "pipeline", "all"]
-
 
 @dataclass(frozen=True)
 class CircuitBlock(Block, tag="circuit"):
@@ -27,13 +23,13 @@ class CircuitBlock(Block, tag="circuit"):
 
     `gives` repeats over the steps and says which of them give an output beat: a decimator by 3 has
     (True, False, False). `logic_depth` is the most adders between two registers outside feedback
-    loops, or None for no limit.
+    loops, or None for no limit. `inverts` lets registers hold complements, which suits iCE40.
     """
 
     circuit: Circuit
     gives: tuple[bool, ...] = (True,)
     logic_depth: int | None = 1
-    inverts: Inverts = "none"
+    inverts: bool = False
 
     def __post_init__(self) -> None:
         if [node.format for node in self.circuit.inputs] != [w.format for w in self.input.words]:

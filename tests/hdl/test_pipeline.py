@@ -14,6 +14,6 @@ def test_random_circuits_equal_their_model(seed):
         circuit,
         logic_depth=[1, 2, None][seed % 3],
         gives=gives,
-        inverts=["all", "pipeline"][seed % 5 == 0],
+        inverts=seed % 5 > 0,
     )
     lint(prove_blocks(block, backpressure=seed % 4 > 0).with_header([]))

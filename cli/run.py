@@ -11,8 +11,8 @@ from .terminal import DesignPath, SimulatorName, showing_progress
 
 def run(
     design: DesignPath,
-    source: Annotated[Path, typer.Argument(metavar="IN", help="Text, CSV, .npy or .wav.")],
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="Text, .csv, .npy or .wav.")],
+    source: Annotated[Path, typer.Argument(metavar="IN", help="Text, CSV, .npy, .wav or .png.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="Text, .csv, .npy, .wav or .png.")],
     engine: Annotated[
         Literal["model", "float", "rtl"],
         typer.Option(help="The bit-true model, the float design, or the Verilog."),
@@ -37,7 +37,7 @@ def run(
         from ..flow.jobs import open_design
         from ..flow.samplefiles import run_file
 
-        rows, columns = run_file(
+        written = run_file(
             open_design(design),
             source,
             target,
@@ -46,4 +46,4 @@ def run(
             hints=Hints(column=column, decimal=decimal),
             simulator=simulator,
         )
-    print(f"Wrote {rows:,} samples{f' in {columns} columns' * (columns > 1)} to {target}.")
+    print(written)

@@ -54,6 +54,8 @@ class Stream:
     fields: tuple[Field, ...]
     lanes: int = 1
     frame: int = 1
+    #: (height, width), where the beats are images in raster order, marked by `tuser` and `tlast`.
+    image: tuple[int, int] | None = None
 
     @property
     def data(self) -> list[Field]:
@@ -70,6 +72,15 @@ class Stream:
                     words.append(Word(name + suffix, field, lane, offset))
                     offset += words[-1].port_bits
         return words + [Word(f.name, f, 0, 0) for f in self.fields if f.role != "data"]
+
+    def markers(self, first: int, count: int) -> dict[str, np.ndarray]:
+        """For images, `user` and `last` of `count` beats from number `first`. Else nothing."""
+        if self.image is None:
+            return {}
+        (height, width), (user, last) = self.image, np.zeros((2, count), np.int64)
+        user[-first % (height * width) :: height * width] = 1
+        last[-(first + 1) % width :: width] = 1
+        return {"user": user, "last": last}
 
     def samples(self, beats: Beats, field: Field) -> list[np.ndarray]:
         """One field's raw words in time order: one array, or real and imaginary."""

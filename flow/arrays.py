@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,7 @@ class Given:
     #: Whether frames came as rows, and complex samples as (real, imaginary) pairs.
     in_rows: bool
     in_pairs: bool
+    shape: tuple[int, ...]
 
     @staticmethod
     def read(stream: Stream, x: Any, *others: Any) -> Given:
@@ -37,7 +39,13 @@ class Given:
         if in_pairs:
             parts = [parts[0][..., 0], parts[0][..., 1]]
         shape = parts[0].shape
-        if len(shape) != 1 and shape[1:] != (stream.frame * stream.lanes,):
+        if stream.image and len(shape) > 1:
+            if shape[-2:] != stream.image or len(shape) > 3:
+                raise BadInput(
+                    f"The input has the shape {shape}. Give an image of {stream.image}, lines "
+                    "first, or a stack of them."
+                )
+        elif len(shape) != 1 and shape[1:] != (stream.frame * stream.lanes,):
             rows = f", or rows of {stream.frame * stream.lanes}" if stream.frame > 1 else ""
             raise BadInput(f"The input has the shape {shape}. Give a flat array of samples{rows}.")
         parts = [part.ravel() for part in parts]
@@ -46,15 +54,19 @@ class Given:
         needed = [f.name for f in rest if f.role in ("data", "setting")]
         if not len(needed) <= len(others) <= len(rest):
             raise BadInput(f"This core takes the arrays: {', '.join([field.name, *needed])}.")
-        for other, values in zip(rest, [*others, *[0] * len(rest)], strict=False):
+        markers = stream.markers(0, count)
+        defaults = [markers.get(other.name, 0) for other in rest[len(others) :]]
+        for other, values in zip(rest, [*others, *defaults], strict=True):
             own = [part.ravel() for part in _raw_parts(values, other)]
             if len(own[0]) not in (1, count):
                 raise BadInput(f"{other.name} has {len(own[0])} values for {count} input beats.")
             samples[other.name] = [np.resize(part, count) for part in (*own, 0 * own[0])]
-        return Given(stream.beats(samples), _is_fxp(x), len(shape) > 1, in_pairs)
+        return Given(stream.beats(samples), _is_fxp(x), len(shape) > 1, in_pairs, shape)
 
     def arranged(self, source: Stream, sink: Stream, values: np.ndarray) -> np.ndarray:
         """Output samples with a row for each whole frame, unless frames came in flat."""
+        if sink.image and self.in_rows and len(values) == math.prod(self.shape):
+            return values.reshape(self.shape)
         width = sink.frame * sink.lanes
         if sink.frame == 1 or (source.frame > 1 and not self.in_rows):
             return values

@@ -74,7 +74,9 @@ class Feed:
             raw = np.concatenate([waiting, raw]) if len(waiting) else raw
             whole = len(raw) - len(raw) % stream.lanes
             waiting = raw[whole:]
-            yield [self._beats(raw[:whole, copy]) for copy in range(self.copies)]
+            yield [
+                self._beats(raw[:whole, copy], self.count - len(raw)) for copy in range(self.copies)
+            ]
         self.left_over = len(waiting)
 
     def _raw(self, values: np.ndarray, word: Format) -> np.ndarray:
@@ -91,14 +93,15 @@ class Feed:
         self.clipped += int(np.count_nonzero((scaled < word.min_raw) | (scaled > word.max_raw)))
         return word.raw(values)
 
-    def _beats(self, raw: np.ndarray) -> Beats:
+    def _beats(self, raw: np.ndarray, first: int) -> Beats:
         columns, samples = iter(raw.T), {}
+        markers = self.stream.markers(first, len(raw))
         for field in self.stream.fields:
             if field.role == "data":
                 samples[field.name] = [next(columns) for _ in range(1 + field.complex)]
             else:
                 held = np.full(len(raw), self.settings.get(field.name, 0), field.format.dtype)
-                samples[field.name] = [held, 0 * held]
+                samples[field.name] = [markers.get(field.name, held), 0 * held]
         return self.stream.beats(samples)
 
 

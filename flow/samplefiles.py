@@ -17,6 +17,7 @@ from ..report.wording import counted
 from .core import Core
 from .engines import Engine, outputs
 from .feeding import Feed
+from .imagefiles import run_image
 from .samples.formats import open_recording, write_result
 from .samples.recording import Result
 
@@ -33,11 +34,16 @@ def run_file(
     settings: Mapping[str, str | float] | None = None,
     hints: Hints | None = None,
     simulator: str | None = None,
-) -> tuple[int, int]:
-    """Filter `source` into `target`, and return how many rows and columns were written."""
+) -> str:
+    """Filter `source` into `target`, and say what was written."""
     if target.exists() and source.exists() and target.samefile(source):
         raise BadInput(f"{target} is the input too, which would be lost. Choose another name.")
     spec, datapath, sink = core.design.spec, core.design.datapath, core.design.datapath.output
+    if datapath.input.image and not settings:
+        files = run_image(core, source, target, engine, hints or Hints(), simulator)
+        return f"Wrote {', '.join(map(str, files))}."
+    if ".png" in (source.suffix.lower(), target.suffix.lower()) and not datapath.input.image:
+        raise BadInput(f"{core.name} does not filter images. Use text, .npy or .wav files.")
     recording = open_recording(source, hints or Hints())
     feed = Feed(datapath.input, recording, settings or {})
     rate = recording.rate or spec.sample_rate or _DEFAULT_RATE
@@ -95,7 +101,8 @@ def run_file(
         )
     if feed.left_over:
         progress.warn(f"The last {counted(feed.left_over, 'sample')} filled no beat: left out.")
-    return rows, len(words)
+    columns = f" in {len(words)} columns" * (len(words) > 1)
+    return f"Wrote {rows:,} samples{columns} to {target}."
 
 
 def _samples(stream: Stream, beats: Beats) -> np.ndarray:

@@ -48,6 +48,12 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
             f"Reload: send {datapath.reload.frame} taps on s_axis_reload, the first tap first and "
             "tlast on the last. They apply from the next input beat, until a reset."
         )
+    if image := datapath.input.image:
+        lines.append(
+            f"Images: {image[1]} by {image[0]} pixels in raster order. tuser marks an image's "
+            "first pixel, and tlast a line's last. Pixels outside an image are dropped, and an "
+            "early tuser waits while zeros complete the image before it."
+        )
     bound = design.error_bound_lsb
     if output.bits == "full":
         lines.append("Output: every bit is kept.")

@@ -1,0 +1,91 @@
+"""`tapsmith run` for cores that take images."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..designs.files.contents import Hints
+from ..fixedpoint import progress
+from ..fixedpoint.errors import BadInput
+from ..report.wording import counted
+from .core import Core
+from .engines import Engine, outputs
+from .feeding import Feed
+from .folder import write_files
+from .samples import png
+from .samples.formats import open_recording
+from .samples.recording import Recording
+
+
+def run_image(
+    core: Core, source: Path, target: Path, engine: Engine, hints: Hints, simulator: str | None
+) -> list[Path]:
+    """Filter a PNG file, or a table with a row for each line. An output with several fields gets a
+    file for each."""
+    stream, sink = core.design.datapath.input, core.design.datapath.output
+    assert stream.image is not None
+    (height, width), suffix, word = stream.image, target.suffix.lower(), core.input.format
+    if suffix not in (".png", ".npy", ".csv", ".txt"):
+        raise BadInput(f"{target}: this core gives images. Name a .png, .npy, .csv or .txt file.")
+    depth, opacity = png.Depth(8 if word.bits <= 8 else 16, word), None
+    if source.suffix.lower() == ".png":
+        pixels, opacity = png.read(source, stream.image)
+        depth = png.Depth(8 * pixels.itemsize, word)
+        raw = depth.raw(pixels).reshape(height * width, -1)
+        recording = Recording(raw.shape[1], lambda: iter([raw]))
+    else:
+        recording = _as_pixels(open_recording(source, hints), source, width)
+    feed = Feed(stream, recording, {})
+    pieces = list(outputs(core, engine, feed, simulator))
+    if (
+        not feed.count
+        or feed.count % (height * width)
+        or (suffix == ".png" and feed.count > height * width)
+    ):
+        raise BadInput(
+            f"{source}: has {feed.count:,} pixels, but the core takes {width}x{height}. Resize it, "
+            "or set filter.width and filter.height."
+        )
+    files, clipped = {}, 0
+    for k, field in enumerate(sink.data):
+        table = np.concatenate([np.column_stack([beats[k] for beats in own]) for own in pieces])
+        image, name = table.reshape(-1, width, feed.copies), target.name
+        if len(sink.data) > 1:
+            name = f"{target.stem}_{field.name}{target.suffix}"
+        if suffix == ".png":
+            levels, count = depth.pixels(field.format.real(image))
+            files[name], clipped = png.encoded(levels, opacity), clipped + count
+        else:
+            files[name] = _table(image if feed.is_raw else field.format.real(image), target)
+    write_files(target.parent, files)
+    if feed.clipped:
+        progress.warn(f"{counted(feed.clipped, 'input pixel')} clipped to the core's range.")
+    if clipped:
+        progress.warn(f"{counted(clipped, 'pixel')} clipped to black or white: .npy keeps them.")
+    return [target.parent / name for name in files]
+
+
+def _as_pixels(table: Recording, source: Path, width: int) -> Recording:
+    if table.columns not in (1, width) or table.is_complex:
+        raise BadInput(f"{source}: has {table.columns} columns. Give lines of {width} real pixels.")
+
+    def pieces() -> Iterator[np.ndarray]:
+        return (piece.reshape(-1, 1) for piece in table.pieces())
+
+    return Recording(1, pieces)
+
+
+def _table(image: np.ndarray, target: Path) -> bytes:
+    file = io.BytesIO()
+    if target.suffix.lower() != ".npy":
+        separator = ", " if target.suffix.lower() == ".csv" else " "
+        np.savetxt(file, image.reshape(len(image), -1), "%s", separator)
+    elif image.dtype == object:
+        raise BadInput(f"{target}: .npy holds no integers this wide. Write text, which does.")
+    else:
+        np.save(file, image[..., 0] if image.shape[2] == 1 else image)
+    return file.getvalue()

@@ -81,13 +81,18 @@ def design_taps(
         (ideal, rounded), failure = _shortest_taps(target, longest, length, bits), None
     except UnmetSpec as error:  # The search may succeed where rounding fails.
         ideal, rounded, failure = None, None, error
-    lengths = [length] if length else _lengths_worth_trying(target, longest)
+    lengths = _lengths_worth_trying(target, longest)
+    if length:  # Where it is longer than needed, its outer taps are best left zero.
+        shorter = [n for n in lengths if n < length and (length - n) % 2 == 0]
+        lengths = shorter if shorter and length > lengths[-1] else [*shorter, length]
     free_gain = target.mask is not None and not target.mask.unity
     wanted = Requirements(lengths, target.corridor, target.ideal, target.met_by, free_gain)
     taps = cheapest_taps(wanted, replace(search, bits=bits), rounded) if lengths else None
     if taps is None:
         assert failure is not None
         raise failure
+    padding = (0,) * (((length or 0) - len(taps.words)) // 2)
+    taps = replace(taps, words=padding + taps.words + padding)
     if ideal is None or len(ideal) != len(taps.words):
         ideal = target.ideal(len(taps.words))
     if target.mask and free_gain:

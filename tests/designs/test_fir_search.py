@@ -76,6 +76,13 @@ def test_length_and_bits_hold_where_rounding_fails():
     assert core.design.taps.bits <= 10
 
 
+def test_needless_length_costs_no_adders():
+    core = build(Y1 | {"taps": 200}, gain="free")
+    assert core.meets_spec
+    assert len(core.design.taps.words) == 200
+    assert core.cost["adders"] <= 32
+
+
 @pytest.mark.parametrize(("filter", "bits"), [(Y1, 5), (Y1 | {"taps": 15}, None)])
 def test_impossible_limits_say_what_would_do(filter, bits):
     with pytest.raises(tapsmith.UnmetSpec, match="would meet it"):

@@ -17,6 +17,7 @@ from .csd import odd_part
 from .formats import power_of_two, split_dyadic
 from .graph import Graph, Wire
 from .linear import expansion_order, find_pivots
+from .loops import shortened
 
 #: Gives the adder graphs for the odd constants that multiply one signal. A constant that none of
 #: them builds is left to a real multiplier.
@@ -24,7 +25,10 @@ Multipliers = Callable[[list[int]], Iterable[AdderGraph]]
 
 
 def lower(circuit: Circuit, multipliers: Multipliers) -> Circuit:
-    return _Lowering(circuit, multipliers).result
+    lowered = _Lowering(circuit, multipliers).result
+    if not lowered.has_feedback:
+        return lowered
+    return shortened(lowered, keep={node.name for node in circuit.nodes if node.name})
 
 
 def count_adders(circuit: Circuit) -> int:

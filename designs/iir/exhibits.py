@@ -66,12 +66,13 @@ def group_delay_plot(
 
 
 def guarantee_facts(design: Design, worst_case_gain: float) -> dict[str, Any]:
-    """The l1 gain, the share of the input's full scale that can never clip, and the loop depth."""
+    """The l1 gain, the share of the input's full scale that can never clip, and the depth
+    of the loops that are not time-shared."""
     datapath = design.datapath
     source, sink = datapath.input.data[0].format, datapath.output.data[0].format
     room = max(min(sink.max_raw, -sink.min_raw) - (design.error_bound_lsb or 0), 0) * sink.lsb
     full_scale = max(source.max_raw, -source.min_raw) * source.lsb
-    circuits = [block.circuit for block in datapath.blocks if isinstance(block, CircuitBlock)]
+    circuits = [block.circuit for block in datapath.blocks if type(block) is CircuitBlock]
     return {
         "worst_case_gain": worst_case_gain,
         "safe_input_level": min(float(room / full_scale) / worst_case_gain, 1.0),
@@ -91,4 +92,5 @@ def guarantee_notes(facts: dict[str, Any]) -> list[str]:
     else:
         clipping = "The output cannot hold negative values, so any input may make it clip."
     depth = facts["loop_depth"]
-    return [clipping, f"The longest feedback loop has {depth} adder{'s' * (depth != 1)} in a row."]
+    loop = f"The longest feedback loop has {depth} adder{'s' * (depth != 1)} in a row."
+    return [clipping, loop] if depth else [clipping]

@@ -74,7 +74,9 @@ def direct_form_1(x: Wire, values: Values) -> Wire:
     b0, b1, b2, a1, a2 = values
     (past,) = x.graph.states(1)
     forward = b0 * x + b1 * x.delayed() + b2 * x.delayed(2)
-    past.next = y = (forward - a1 * past - a2 * past.delayed()).rounded().named("section")
+    # With its delay after the product, a2 shares adders with a1 and is off the longest path.
+    older = times(a2, past).named("older").delayed()
+    past.next = y = (forward - older - a1 * past).rounded().named("section")
     return y
 
 

@@ -61,6 +61,8 @@ def quantize(
 def price_for(spec: Spec) -> Price:
     """A coefficient's adders, and a little for each bit, which widens them."""
     multipliers, most = spec.hardware.multipliers, spec.coefficients.bits or 54
+    # A shared multiplier is as wide as the longest coefficient.
+    per_bit = 0.5 if spec.hardware.clocks_per_sample > 1 else 0.04
 
     @cache
     def price(value: float) -> float:
@@ -72,7 +74,7 @@ def price_for(spec: Spec) -> Price:
         if multipliers == "dsp":
             return 2.0 * (odd > 1) + 0.1 * odd.bit_length()
         adders = constant_cost(odd) if multipliers == "adders" else csd_weight(odd) - 1
-        return adders + 0.04 * odd.bit_length()
+        return adders + per_bit * odd.bit_length()
 
     return price
 
@@ -163,7 +165,7 @@ class Estimate:
     @property
     def size(self) -> float:
         """About its logic cells. Of two alike, the one with the shorter loop is less."""
-        return (self.adder_bits + self.state_bits / 2) * (1 + 0.03 * self.loop_depth)
+        return (self.adder_bits + self.state_bits / 2) * (1 + 0.05 * self.loop_depth)
 
 
 def estimates(

@@ -124,6 +124,10 @@ class IirSpec(Spec):
         ideal, bits = float_cascade(sos, structures), self.coefficients.bits
         free_gain = self.coefficients.gain == "free"
         found = quantize.searched(self, ideal, target, free_gain)
+        # Words too short for the cheapest structure may do for a less sensitive one.
+        for name in ("two-integrator", "lattice") if keys.structure == "auto" else ():
+            other = float_cascade(sos, [name] * len(sos))
+            found = found or quantize.searched(self, other, target, free_gain)
         if found is None and (designed or not bits):
             cure = "Raise or remove coefficients.bits" if bits else "Relax the spec a little"
             raise UnmetSpec(f"No quantized coefficients were found that meet the spec. {cure}.")

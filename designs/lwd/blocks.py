@@ -62,6 +62,7 @@ def lattice_datapath(spec: LwdSpec, stages: Sequence[Stage]) -> Datapath:
     gains = [_error_gain(stage, decimates) for stage in stages]
     point = (spec.output.format(spec.input.format) or spec.input.format).fraction_bits
     source, blocks = input_stream(spec), list[Block]()
+    clocks = spec.hardware.clocks_per_sample
     for number, stage in enumerate(stages):
         # A stage errs by less than its own LSB, and the stages share what inner rounding may take.
         guard = np.log2(len(stages) * math.prod(gains[number + 1 :]) / INNER_ERROR_LSB)
@@ -70,7 +71,9 @@ def lattice_datapath(spec: LwdSpec, stages: Sequence[Stage]) -> Datapath:
             blocks.append(gather(source, stage.factor))
         structure = _decimator(stage) if decimates else _interpolator(stage)
         inlet = blocks[-1].output if blocks else source
-        blocks.append(circuit_block(spec, structure, source=inlet, formats=formats))
+        rate = math.prod(earlier.factor for earlier in stages[: number + decimates])
+        own = 1 if clocks == 1 else clocks * rate if decimates else max(clocks // rate, 1)
+        blocks.append(circuit_block(spec, structure, source=inlet, formats=formats, clocks=own))
         if not decimates:
             blocks.append(Scatter.of(blocks[-1].output))
         source = blocks[-1].output

@@ -184,7 +184,7 @@ class Requirements:
                 stages = Requirements(self.mask, allowed).centred(stages)[0]
         return self.centred(self.centred(stages)[0])
 
-    def quantized(self, stages: Stages, price: Price, width: int) -> Stages | None:
+    def quantized(self, price: Price, stages: Stages, width: int) -> Stages | None:
         region, size = self.region(stages), sum(len(stage.gammas) for stage in stages)
 
         def accept(values: np.ndarray) -> bool:

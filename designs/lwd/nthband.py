@@ -82,8 +82,8 @@ class NextStage:
         branches = (tuple((-size,) for size in sizes[n :: self.factor]) for n in range(self.factor))
         return Stage(tuple(branches), factor=self.factor, gain=1 / self.factor)
 
-    def float_designs(self) -> Iterator[Stage]:
-        """Stages that leave room for quantization, by rising order."""
+    def float_designs(self) -> Iterator[Stages]:
+        """This stage alone, with room for quantization, by rising order."""
         for count in range(self.factor - 1, _LONGEST_BRANCH * self.factor + 1):
             progress.step(f"Designing a stage by {self.factor} with {count} adaptors")
             places = np.arange(1, count + 1) / (count + 0.5)
@@ -94,9 +94,10 @@ class NextStage:
             if region.worst(region.start) < 8:
                 point, worst = region.centre(region.start, list(range(count)), 100)
                 if worst < ROOM and np.abs(point).max() < 1:
-                    yield with_gammas([start], point)[0]
+                    yield with_gammas([start], point)
 
-    def quantized(self, stage: Stage, price: Price, width: int) -> Stage | None:
+    def quantized(self, price: Price, ideal: Stages, width: int) -> Stages | None:
+        (stage,) = ideal
         count = len(stage.gammas)
         region = self._weighted(stage, 12 + 12 * count // self.factor).region(
             np.array(stage.gammas)
@@ -107,7 +108,7 @@ class NextStage:
             return bool(np.abs(values).max() < 1 and np.abs(dense(values[None])).max() < 0.9999)
 
         found = cheapest_gammas(Search(region, price, accept, width), count)
-        return None if found is None else with_gammas([stage], found)[0]
+        return None if found is None else with_gammas(ideal, found)
 
 
 class Weighted:

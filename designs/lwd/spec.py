@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from itertools import islice
 from typing import Annotated, Literal, Self
 
@@ -19,7 +20,7 @@ from .blocks import lattice_datapath
 from .design import Lwd
 from .lattice import HIGHEST_ORDER, Requirements, Stages
 from .nthband import NextStage, nth_band_mask, stage_factors, with_exact_gain
-from .stage import coefficient_adders, multiplier
+from .stage import ADAPTOR_ADDERS, coefficient_adders, multiplier
 
 Factor = Annotated[int, Field(ge=1, le=64)]
 #: The beam's width for a dozen coefficients. Longer filters get a narrower one.
@@ -118,7 +119,7 @@ class LwdSpec(Spec):
             if abs(gamma) >= 1 or bits > most:
                 return math.inf
             if not gamma:  # The adaptor becomes a plain delay.
-                return -3.0
+                return -ADAPTOR_ADDERS
             if self.hardware.multipliers == "dsp":
                 return (odd_part(multiplier(gamma).as_integer_ratio()[0]) > 1) + 0.1 * bits
             return coefficient_adders(gamma) + 0.01 * bits
@@ -141,24 +142,36 @@ class LwdSpec(Spec):
         cure = f"Raise or remove {' or '.join(fixed)}" if fixed else "Widen the transition band"
         return UnmetSpec(f"No lattice wave filter was found that meets the spec. {cure}.")
 
+    def _cheapest(
+        self, ideals: Iterable[Stages], quantized: Callable[[Stages, int], Stages | None]
+    ) -> tuple[Stages, Stages]:
+        """A float design and its quantized one. Where the least order leaves so little margin that
+        its coefficients are dear, the next is tried too."""
+        found = []
+        for ideal in islice(ideals, 3):
+            count = sum(len(stage.gammas) for stage in ideal)
+            if stages := quantized(ideal, self._width(count)):
+                adders = sum(coefficient_adders(g) for stage in stages for g in stage.gammas)
+                found.append((adders + ADAPTOR_ADDERS * count, ideal, stages))
+                if adders <= 1.5 * count or len(found) > 1:
+                    break
+        if not found:
+            raise self._unmet()
+        return min(found, key=lambda entry: entry[0])[1:]
+
     def _single_rate(self) -> tuple[Stages, Stages]:
         wanted, keys = self.requirements(), self.filter
-        for ideal in islice(wanted.float_designs(keys.stages or 1, keys.order), 2):
-            width = self._width(len(ideal) * len(ideal[0].gammas))
-            if stages := wanted.quantized(ideal, self._price(), width):
-                return ideal, stages
-        raise self._unmet()
+        ideals = wanted.float_designs(keys.stages or 1, keys.order)
+        return self._cheapest(ideals, partial(wanted.quantized, self._price()))
 
     def _nth_band(self) -> tuple[Stages, Stages]:
         ideals, stages, price = (), (), self._price()
         for factor in stage_factors(self.factor, self.filter.stages):
             problem = NextStage(self.mask(), stages, factor)
-            for ideal in islice(problem.float_designs(), 3):
-                if stage := problem.quantized(ideal, price, self._width(len(ideal.gammas))):
-                    ideals, stages = (*ideals, ideal), (*stages, stage)
-                    break
-            else:
-                raise self._unmet()
+            ideal, stage = self._cheapest(
+                problem.float_designs(), partial(problem.quantized, price)
+            )
+            ideals, stages = ideals + ideal, stages + stage
         return ideals, stages
 
     def design(self) -> Lwd:

@@ -19,6 +19,9 @@ from ..iir.response import filtered, poles, powers_at, response
 Gammas = tuple[float, ...]
 Branch = tuple[Gammas, ...]
 
+#: An adaptor's adders, besides those of its coefficient.
+ADAPTOR_ADDERS = 3
+
 
 def multiplier(gamma: float) -> float:
     """The α that an adaptor multiplies by (Yli-Kaakinen and Saramäki, 2011, eq. 10)."""

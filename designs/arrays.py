@@ -92,7 +92,7 @@ def _read(
     table = np.array(found, object)
     whole = all(value == int(value) and abs(value) < 2**63 for value in table.flat)
     if whole:  # MATLAB and spreadsheets keep integers as floats.
-        found = np.frompyfunc(int, 1, 1)(table).tolist()
+        found = np.asarray(np.frompyfunc(int, 1, 1)(table)).tolist()
     point = contents.fraction_bits if whole else None
     noun = {choosing.taps_of: "tap", choosing.sections_of: "section"}.get(choose, "value")
     size = " by ".join(map(str, table.shape)) if noun == "value" else len(found)

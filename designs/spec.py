@@ -182,7 +182,7 @@ class Spec(Section):
         for _, value in getattr(self, "filter", ()):
             if isinstance(value, Words) and self.coefficients.fraction_bits is None:
                 stated = self.updated(coefficients={"fraction_bits": value.fraction_bits})
-                self.__dict__["coefficients"] = stated.coefficients
+                object.__setattr__(self, "coefficients", stated.coefficients)
                 self.model_fields_set.add("coefficients")
         return self
 

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
@@ -19,7 +19,11 @@ class Hertz(float):
 
 
 def _finite(value: Any, example: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not abs(cast(float, value)) < 1e300
+    ):
         raise ValueError(f"{value!r} is not a finite number: write it like {example}")
     return float(value)
 

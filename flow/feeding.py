@@ -56,7 +56,7 @@ class Feed:
                 if np.any(piece != np.rint(piece)):
                     return False
                 is_float = True
-            parts = (piece.real, piece.imag) if piece.dtype.kind == "c" else (piece,)
+            parts = (np.real(piece), np.imag(piece)) if piece.dtype.kind == "c" else (piece,)
             peak = max(peak, *(max(-float(p.min()), float(p.max())) for p in parts))
         return not is_float or peak > 2.0 ** self.words[0].integer_bits
 
@@ -67,7 +67,7 @@ class Feed:
         for piece in self.recording.pieces():
             self.count += len(piece)
             if self.recording.is_complex or self.real_only:
-                parts = (piece, 0 * piece) if self.real_only else (piece.real, piece.imag)
+                parts = (piece, 0 * piece) if self.real_only else (np.real(piece), np.imag(piece))
                 piece = np.stack(parts, axis=-1)
             piece = piece.reshape(-1, self.copies, each)
             raw = np.stack([self._raw(piece[..., k], w) for k, w in enumerate(self.words)], axis=-1)

@@ -21,7 +21,7 @@ def read(path: Path) -> Recording:
         raise BadInput("is cut short. Save it again")
     if not shape or (by_columns and len(shape) > 2) or 0 in shape[1:]:
         raise BadInput(f"has the shape {shape}. Give a vector, or a row for each instant")
-    count, columns = shape[0], math.prod(shape[1:])
+    count, columns = math.prod(shape[:1]), math.prod(shape[1:])
     if count == 1 and len(shape) == 2 and columns > 2:  # A row vector.
         count, columns = columns, 1
 

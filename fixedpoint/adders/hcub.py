@@ -67,8 +67,6 @@ class _Growth:
                 made, first, second = self.combine(new, readable)
                 room = np.minimum(self.room[new >> 1][first], self.room[readable >> 1][second])
                 np.maximum.at(self.room, made >> 1, room - 1)
-            if len(self.waiting):
-                self.waiting = self.waiting[(self.waiting[:, None] != self.built[-8:]).all(axis=1)]
             reached = self.room[self.waiting >> 1] > 0
             values, self.waiting = self.waiting[reached], self.waiting[~reached]
 
@@ -149,10 +147,8 @@ class _Growth:
             costs = costs + (np.arange(len(values)) >= len(targets)) + random.random(len(values))
             ways = chains(int(values[np.argmin(costs)]))
             steps = ways[random.integers(len(ways))]
-        for value in steps:
-            if value >= self.limit:
-                steps = csd_graph(int(targets[0])).fundamentals
-                break
+        if max(steps) >= self.limit:
+            steps = csd_graph(int(targets[0])).fundamentals
         for value in steps:
             self.build(np.array([value]))
 

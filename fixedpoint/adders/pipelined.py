@@ -56,7 +56,11 @@ class _Stage:
             self.work += len(made) + 2 * _CALL
             if not len(values):
                 digits = csd_digits(int(targets[0]))
-                self.choose(odd_part(sum(random.permutation(digits)[: self.most_digits].tolist())))
+                part = odd_part(sum(random.permutation(digits)[: self.most_digits].tolist()))
+                # The top and the bottom digit together can exceed the value, and so the limit.
+                self.choose(
+                    part if part < self.limit else odd_part(sum(digits[: self.most_digits]))
+                )
                 continue
             # A value of many digits makes the stages before it dearer.
             costs = (input_bits + np.log2(values)) * weights(values).astype(float) ** thrift

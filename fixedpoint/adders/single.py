@@ -91,7 +91,7 @@ def _optimal_chains(value: int, bits: int) -> Iterator[Chain]:
         parts = _values_costing(small, bits)
         others, _, which = combine(target, parts, limit)
         fits = np.flatnonzero(table[others >> 1] == cost - 1 - small)
-        for k in fits[np.argsort(others[fits], kind="stable")]:
+        for k in fits[np.argsort(others[fits], kind="stable")].tolist():
             yield _joined(first(parts[which[k]]), first(others[k]), (value,))
     # Leapfrogs: the last adder reads a fundamental that its other operand needs anyway.
     for small in range(1, cost - 1):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tapsmith import UnmetSpec
-from tapsmith.fixedpoint.adders import carrysave, choice, single
+from tapsmith.fixedpoint.adders import carrysave, choice, pipelined, single
 from tapsmith.fixedpoint.adders.graph import Adder, AdderGraph
 from tapsmith.fixedpoint.adders.operations import adder_for, combine, results_of
 from tapsmith.fixedpoint.adders.search import adder_graph, carry_save_graph, constant_cost
@@ -69,6 +69,14 @@ def test_graphs_build_all_constants_at_any_depth(size, bits, goal):
         assert_builds(graph, values)
         assert graph.depth <= (depth or graph.depth)
         assert len(graph.adders) <= csd
+
+
+def test_stages_stay_below_the_limit():
+    """The outer digits make 16385, which the stage before could never build."""
+    for seed in range(100):
+        stage = pipelined._Stage([16384 - 2048 + 64 + 1], 1, 1 << 14)
+        stage.finish(np.random.default_rng(seed), 1.0, 16)
+        assert max(stage.chosen) < 1 << 14
 
 
 def exhaustive(targets, limit):

@@ -22,7 +22,7 @@ from .fixedtaps import FixedTaps
 from .shaping import Shaper
 
 #: Multiplications in the linear programs. A processor does about 1e10 a second.
-_WORK = {"quick": 1.2e10, "normal": 1.2e11, "max": 1.4e12}
+_WORK = {"quick": 1.2e10, "normal": 1.2e11, "max": 6e11}
 #: Filters with fewer free taps than this need less work.
 _FULL_SIZE = 30
 

@@ -18,6 +18,7 @@ from .families import FAMILIES, spec_class
 from .files.exporting import Export
 from .findings import Check, Exhibit
 from .loading import validate_spec
+from .mask import Magnitude, fir_magnitude
 from .spec import Spec
 
 #: Real or complex values in time order, by the name of their field.
@@ -88,6 +89,16 @@ class Design(Tagged, ABC):
         """For each output field, the most that the model differs from the clipped `reference`.
         Infinite where no bound is claimed."""
         return self.datapath.error_bounds_lsb()
+
+    def magnitudes(self) -> tuple[Magnitude, Magnitude] | None:
+        """The float and the quantized response, in units of the input's Nyquist frequency, for a
+        chain to multiply. By default from the impulse response of a plain single-rate filter."""
+        path = self.datapath
+        if path.rates[-1] != 1 or len(path.input.fields) > 1 or len(path.output.data) > 1:
+            return None
+        impulse = {"x": np.eye(1, min(path.memory + 1, 1 << 20))[0]}
+        ideal, quantized = (next(iter(f(impulse).values())) for f in (self.ideal, self.reference))
+        return None if np.iscomplexobj(ideal) else (fir_magnitude(ideal), fir_magnitude(quantized))
 
     def with_bits(self, bits: int) -> Design:
         """The same filter with coefficients of `bits` bits, for `compare`."""

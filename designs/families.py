@@ -10,6 +10,9 @@ from .spec import Spec
 #: kind -> the module in this package that has its spec, and the spec's class.
 FAMILIES = {
     "fir": "fir.spec:FirSpec",
+    "ifir": "ifir.spec:IfirSpec",
+    "cic": "cic:CicSpec",
+    "chain": "chain.spec:ChainSpec",
     "iir": "iir.spec:IirSpec",
     "lwd": "lwd.spec:LwdSpec",
 }

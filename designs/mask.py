@@ -112,6 +112,21 @@ class Band(NamedTuple):
         return math.tanh(self.db * math.log(10) / 40) if self.passes else 10 ** (-self.db / 20)
 
 
+#: A magnitude response as a function of frequency, in units of a Nyquist frequency.
+Magnitude = Callable[[np.ndarray], np.ndarray]
+
+
+def folded(frequencies: np.ndarray) -> np.ndarray:
+    """Where frequencies alias to, between zero and the Nyquist frequency."""
+    return 1 - np.abs(1 - frequencies % 2)
+
+
+def fir_magnitude(taps: Any, up: int = 1) -> Magnitude:
+    """The response of taps that run at `up` times the rate whose Nyquist frequency is the unit."""
+    response = fir_response(taps, density=max(256, 32768 / len(taps)))
+    return lambda frequencies: np.interp(folded(frequencies / up), *response)
+
+
 class Response(NamedTuple):
     """A magnitude response at rising frequencies, in units of the Nyquist frequency."""
 
@@ -243,10 +258,10 @@ class Mask:
         return tuple(limits)
 
 
-def fir_response(taps: Any, edges: Any = (), density: int = 256) -> Response:
+def fir_response(taps: Any, edges: Any = (), density: float = 256) -> Response:
     """The magnitude of a FIR filter on an even grid and at `edges`."""
     taps, edges = np.asarray(taps, float), np.asarray(edges, float)
-    size = 1 << min(max(len(taps) * density * 2, 4096) - 1, (1 << 22) - 1).bit_length()
+    size = 1 << min(max(round(len(taps) * density * 2), 4096) - 1, (1 << 22) - 1).bit_length()
     grid = np.linspace(0, 1, size // 2 + 1)
     at_edges = np.abs(np.exp(-1j * np.pi * np.outer(edges, np.arange(len(taps)))) @ taps)
     places = np.searchsorted(grid, edges)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -119,6 +120,11 @@ class Hardware(Section):
     @classmethod
     def _true_is_full(cls, value: Any) -> Any:
         return "none" if value in (False, 0) else "full" if value is True else value
+
+    def clocks_at(self, rate: Fraction) -> int:
+        """The clocks for each sample of a stage that has `rate` of them for each of the input's.
+        A core that is not time-shared stays parallel throughout."""
+        return max(int(self.clocks_per_sample / rate), 1) if self.clocks_per_sample > 1 else 1
 
     @property
     def logic_depth(self) -> int | None:

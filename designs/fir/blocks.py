@@ -13,7 +13,7 @@ from ...fixedpoint.streams import Stream
 from ..assembly import circuit_block, constant_multipliers, input_stream, on_each_part
 from ..spec import Spec
 from .quantize import FixedTaps
-from .structure import output_counts, polyphase_form, transposed_form
+from .structure import direct_form, output_counts, polyphase_form, transposed_form
 
 
 def fir_blocks(
@@ -22,13 +22,15 @@ def fir_blocks(
     up: int = 1,
     down: int = 1,
     *,
+    stretch: int = 1,
     source: Stream | None = None,
     fraction_bits: int | None = None,
     clocks: int | None = None,
     minimize: Goal = "adders",
     reload_bits: int | None = None,
 ) -> list[Block]:
-    """`upfirdn(taps, x, up, down)` on `source`, by default the spec's input.
+    """`upfirdn(taps, x, up, down)` on `source`, by default the spec's input. The taps lie
+    `stretch` samples apart.
 
     The output has the spec's format or else `fraction_bits`, in a word that cannot overflow.
     `clocks` is how many there are for each input beat, if not the spec's `clocks_per_sample`.
@@ -36,6 +38,7 @@ def fir_blocks(
     source = source or input_stream(spec)
     clocks = clocks or spec.hardware.clocks_per_sample
     _refuse_unbuildable(spec, source, up, down, bool(reload_bits))
+    taps = taps.stretched(stretch)
     exact_bits = source.data[0].format.fraction_bits + taps.fraction_bits
     options: dict[str, Any] = {"full_fraction_bits": exact_bits, "parallel": True, "clocks": 1}
     if fraction_bits is not None:
@@ -45,13 +48,18 @@ def fir_blocks(
     if each_output > 1 or reload_bits:
         shape = max(each_output, 1), up, down, reload_bits
         mac = MacFir.of(source, taps.words, taps.fraction_bits, *shape)
-        if fraction_bits is None and spec.output.bits == "full":
+        if spec.output.bits == "full" if fraction_bits is None else fraction_bits >= exact_bits:
             return [mac]
         return [mac, circuit_block(spec, lambda y: y, source=mac.output, **options)]
 
+    multipliers = constant_multipliers(spec, minimize)
+
     def structure(x: Any) -> Any:
         if source.lanes == up == down == 1:
-            return transposed_form(x, taps.exact)
+            long = stretch > 2 and spec.hardware.multipliers != "carry-save"
+            return (
+                direct_form(x, taps.exact, multipliers) if long else transposed_form(x, taps.exact)
+            )
         return polyphase_form(x if source.lanes > 1 else [x], taps.exact, up, down)
 
     counts = output_counts(source.lanes, up, down)
@@ -60,7 +68,7 @@ def fir_blocks(
         on_each_part(structure),
         source=source,
         gives=tuple(count > 0 for count in counts),
-        multipliers=constant_multipliers(spec, minimize),
+        multipliers=multipliers,
         **options,
     )
     return (

@@ -30,6 +30,8 @@ class Corridor:
     upper: np.ndarray
     odd: bool = False
     pinned: Mapping[int, float] = field(default_factory=dict)
+    #: The most that `scales` may be, where the limits are not those of a plain mask.
+    widest_scale: float | None = None
 
     @property
     def half_length(self) -> int:
@@ -51,7 +53,9 @@ class Corridor:
         A transition band is wide, but meets a passband's limit at its edge, so it counts like one.
         """
         widths = (self.upper - self.lower) / 2
-        return np.minimum(widths, widths[widths < 0.9].max(initial=widths.min()))
+        return np.minimum(
+            widths, self.widest_scale or widths[widths < 0.9].max(initial=widths.min())
+        )
 
     def basis(self) -> np.ndarray:
         return amplitude_basis(self.length, self.frequencies, odd=self.odd)

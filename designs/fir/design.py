@@ -11,7 +11,7 @@ from scipy import signal
 from ...fixedpoint.storage import Floats
 from ..design import Design, Signals
 from ..findings import Check, Exhibit
-from ..mask import fir_response
+from ..mask import Magnitude, fir_magnitude, fir_response
 from ..plots import impulse_plot, magnitude_plots
 from .quantize import FixedTaps, rounded_taps
 
@@ -40,6 +40,10 @@ class Fir(Design, tag="fir"):
         """The float and the quantized taps, scaled to the gain that a signal sees."""
         up = self.spec.filter.interpolate
         return self.ideal_taps / up, self.taps.values / up
+
+    def magnitudes(self) -> tuple[Magnitude, Magnitude]:
+        (ideal, quantized), up = self._normalized(), self.spec.filter.interpolate
+        return fir_magnitude(ideal, up), fir_magnitude(quantized, up)
 
     def summary(self) -> str:
         target = self.spec.target()

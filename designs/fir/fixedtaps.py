@@ -25,6 +25,12 @@ class FixedTaps:
     def values(self) -> np.ndarray:
         return np.ldexp(np.array(self.words, float), -self.fraction_bits)
 
+    def stretched(self, stretch: int) -> FixedTaps:
+        """With `stretch` - 1 zeros between neighbours."""
+        words = [0] * ((len(self.words) - 1) * stretch + 1)
+        words[::stretch] = self.words
+        return FixedTaps(tuple(words), self.fraction_bits)
+
     @property
     def exact(self) -> list[Fraction]:
         return [word * power_of_two(-self.fraction_bits) for word in self.words]

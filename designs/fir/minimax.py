@@ -184,46 +184,56 @@ def _kaiser(mask: Mask, length: int) -> np.ndarray:
 
 
 def _linear_program(mask: Mask, length: int) -> np.ndarray | None:
-    """Minimize the weighted error with the transition bands held below the passband.
-
-    Rows are added where the last solution breaks its limits, so the program stays small.
-    """
-    pieces = [(b.low, b.high, float(b.passes), b.tolerance, 0.0) for b in mask.bands]
-    pieces += [(*gap, 0.0, mask.ceiling - 1, 1.0) for gap in mask.transitions]
+    """The least weighted error, with the transition bands held below the passband."""
+    pieces = [
+        (b.low, b.high, b.passes - b.tolerance, b.passes + b.tolerance, b.tolerance)
+        for b in mask.bands
+    ]
+    pieces += [(*gap, -mask.ceiling, mask.ceiling, mask.ceiling - 1) for gap in mask.transitions]
     grids = [
         np.linspace(low, high, int((high - low) * length * 16) + 8) for low, high, *_ in pieces
     ]
-    wanted, tolerance, room = np.repeat([p[2:] for p in pieces], [len(g) for g in grids], axis=0).T
-    basis = amplitude_basis(length, np.concatenate(grids))
+    limits = np.repeat([piece[2:] for piece in pieces], [len(grid) for grid in grids], axis=0).T
+    return fit_within(length, np.concatenate(grids), *limits)
+
+
+def fit_within(
+    length: int, frequencies: np.ndarray, lower: np.ndarray, upper: np.ndarray, scales: np.ndarray
+) -> np.ndarray | None:
+    """The symmetric taps whose response stays furthest inside the limits, in units of `scales`.
+
+    Rows are added where the last solution breaks its limits, so the program stays small.
+    """
+    if np.any(lower >= upper):
+        return None
+    basis, middle, widths = (
+        amplitude_basis(length, frequencies),
+        (lower + upper) / 2,
+        (upper - lower) / 2,
+    )
     count = basis.shape[1]
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.addVars(
-        count + 1, np.r_[np.full(count, -4.0), _AMPLE / 2], np.r_[np.full(count, 4.0), 1e9]
+        count + 1, np.r_[np.full(count, -64.0), -1e9], np.r_[np.full(count, 64.0), 1 - _AMPLE / 2]
     )
-    solver.changeColCost(count, 1.0)
-    points = np.tile(np.arange(0, len(wanted), 16), 2)
+    solver.changeColCost(count, -1.0)
+    points = np.tile(np.arange(0, len(middle), max(len(middle) // (2 * count + 2), 1)), 2)
     signs = np.repeat([1.0, -1.0], len(points) // 2)
     for _ in range(60):
-        # sign * (response - wanted) <= room + tolerance * t, scaled so that each row counts alike.
-        scale = 1 / (tolerance + room)[points]
-        rows = np.c_[basis[points] * (signs * scale)[:, None], -tolerance[points] * scale]
-        upper = (room[points] + signs * wanted[points]) * scale
-        starts, columns = (
-            np.arange(len(rows)) * (count + 1),
-            np.tile(np.arange(count + 1), len(rows)),
-        )
-        solver.addRows(
-            len(rows), np.full(len(rows), -np.inf), upper, rows.size, starts, columns, rows.ravel()
-        )
+        # sign * (response - middle) + scale * margin <= width, in units of the width.
+        rows = np.c_[basis[points] * signs[:, None], scales[points]] / widths[points, None]
+        bounds = np.full(len(rows), -np.inf), 1 + signs * middle[points] / widths[points]
+        places = np.arange(len(rows)) * (count + 1), np.tile(np.arange(count + 1), len(rows))
+        solver.addRows(len(rows), *bounds, rows.size, *places, rows.ravel())
         solver.run()
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
-        *half, level = solver.getSolution().col_value
-        error = basis @ half - wanted
-        over = np.r_[-np.inf, (np.abs(error) - room) / tolerance, -np.inf]
+        *half, margin = solver.getSolution().col_value
+        error = basis @ half - middle
+        over = np.r_[-np.inf, (np.abs(error) - widths) / scales + margin, -np.inf]
         peaks = (over[1:-1] >= over[:-2]) & (over[1:-1] >= over[2:])
-        points = np.flatnonzero(peaks & (over[1:-1] > level * 1.002))
+        points = np.flatnonzero(peaks & (over[1:-1] > 0.002 * (1 - margin)))
         if not len(points):
             return mirrored(np.array(half), length)
         signs = np.sign(error[points])

@@ -1,20 +1,46 @@
 """FIR structures."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
+from ...fixedpoint.csd import odd_part
+from ...fixedpoint.formats import split_dyadic
 from ...fixedpoint.graph import Wire
+from ...fixedpoint.lowering import Multipliers
 
 
-def transposed_form(x: Wire, taps: Sequence[Fraction], stretch: int = 1, name: str = "tap") -> Wire:
+def transposed_form(x: Wire, taps: Sequence[Fraction]) -> Wire:
     """Every tap multiplies the newest sample, and a chain of delays adds up the products."""
     y = x.graph.zero
     for k in reversed(range(len(taps))):
-        y = y.delayed(stretch) + taps[k] * x
-        y = y.named(f"{name}_{k}") if taps[k] else y
+        y = y.delayed() + taps[k] * x
+        y = y.named(f"tap_{k}") if taps[k] else y
     return y
+
+
+def direct_form(x: Wire, taps: Sequence[Fraction], multipliers: Multipliers) -> Wire:
+    """The delays hold samples, not sums, so they are half as wide: the form for long ones.
+
+    It is the transposed form with every arrow turned round, its adder graph included, and so has
+    as many adders.
+    """
+    weighed: dict[int, list[Wire]] = defaultdict(list)
+    for lag, tap in enumerate(taps):
+        odd = abs(split_dyadic(tap)[0])
+        weighed[odd] += [x.delayed(lag) * (tap / odd)] if odd else []
+    graphs = list(multipliers(sorted(set(weighed) - {0, 1})))
+    for adder in reversed(graphs[0].adders if len(graphs) == 1 else ()):
+        total = x.graph.total(weighed.pop(adder.fundamental, [])).named(
+            f"weight_{adder.fundamental}"
+        )
+        for part in adder:
+            weighed[odd_part(part)].append(
+                total * Fraction(part // odd_part(part) * adder.fundamental, sum(adder))
+            )
+    return x.graph.total(x.graph.total(own) * odd for odd, own in weighed.items())
 
 
 def output_counts(lanes: int, up: int, down: int) -> list[int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from ..lowering import count_adders
 from ..model import CircuitModel
 from ..streams import Beats
 from ..worstcase import worst_case_input
+
+
+class Proof(NamedTuple):
+    """What a designer knows of a circuit whose modular arithmetic hides it from the analysis: the
+    output's error is at most `gain` times the input's plus `error`, and it remembers `memory`."""
+
+    gain: float
+    error: float
+    memory: int
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class CircuitBlock(Block, tag="circuit"):
     gives: tuple[bool, ...] = (True,)
     logic_depth: int | None = 1
     inverts: bool = False
+    proof: Proof | None = None
 
     def __post_init__(self) -> None:
         if [node.format for node in self.circuit.inputs] != [w.format for w in self.input.words]:
@@ -74,6 +85,8 @@ class CircuitBlock(Block, tag="circuit"):
         return model
 
     def error_bound(self, input_errors: list[float]) -> list[float]:
+        if self.proof:
+            return [self.proof.gain * max(input_errors) + self.proof.error] * len(self.output.words)
         return self.analysis.error_bounds(input_errors)
 
     @property
@@ -89,6 +102,8 @@ class CircuitBlock(Block, tag="circuit"):
         for index, node in enumerate(self.circuit.nodes):
             ages[index] = max((ages[term.node] + term.delay for term in node.operands), default=0)
         steps = 1 + max(ages[term.node] + term.delay for term in self.circuit.outputs)
+        if self.proof:
+            return max(steps, self.proof.memory)
         if self.circuit.has_feedback:
             steps = max(steps, self.analysis.system.settling_steps(0))
         return steps

@@ -1,0 +1,1 @@
+"""`kind = "chain"`: stages of any kinds in one core, listed or planned."""

@@ -1,0 +1,1 @@
+"""`kind = "ifir"`: interpolated FIR filters (Neuvo, Dong and Mitra, 1984)."""

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from proving import noise, prove
+from scipy import signal
+
+import tapsmith
+
+LOWPASS = {"passband": [0, 0.05], "stopband": [0.08, 1]}
+
+
+def ifir(keys, **tables):
+    spec = {"kind": "ifir", "filter": {"ripple_db": 0.5, "attenuation_db": 50} | keys}
+    return tapsmith.build(spec | {"coefficients": {"effort": "quick"}} | tables)
+
+
+def equivalent(core):
+    taps = np.ones(1, int)
+    for stage in core.design.facts()["stages"]:
+        taps = np.convolve(taps, signal.upfirdn([1], stage["taps"], stage["stretch"]).astype(int))
+    return taps
+
+
+@pytest.mark.parametrize(
+    "bands",
+    [
+        LOWPASS,
+        {"passband": [0.95, 1], "stopband": [0, 0.92]},
+        {"passband": [0.3, 0.32], "stopband": [[0, 0.28], [0.34, 1]]},
+    ],
+)
+def test_cascade_meets_the_bands_with_far_fewer_taps(bands):
+    core = ifir(bands, output={"bits": "full"})
+    f, h = signal.freqz(equivalent(core), worN=1 << 15, fs=2)
+    low, high = bands["passband"]
+    passing = np.abs(h[(f >= low) & (f <= high)])
+    assert 20 * np.log10(passing.max() / passing.min()) <= 0.5
+    for start, stop in np.reshape(bands["stopband"], (-1, 2)):
+        assert np.abs(h[(f >= start) & (f <= stop)]).max() <= passing.max() * 10 ** (-50 / 20)
+    assert core.meets_spec
+    facts = core.design.facts()
+    assert sum(len(stage["taps"]) for stage in facts["stages"]) < 0.5 * facts["plain_fir_taps"]
+    x = noise(core, 500)
+    assert np.array_equal(core.model(x), np.convolve(equivalent(core), x)[:500])
+
+
+@pytest.mark.parametrize(("up", "down"), [(1, 6), (6, 1)])
+def test_the_stretched_filter_runs_at_the_low_rate(up, down):
+    bands = {key: [edge * up for edge in edges] for key, edges in LOWPASS.items()}
+    core = ifir(
+        bands | {"interpolate": up, "decimate": down}, input={"bits": 8}, output={"bits": "full"}
+    )
+    assert core.design.stages[0].stretch % 6 == 0
+    assert core.meets_spec
+    x = noise(core, 300)
+    y = core.model(x)
+    assert np.array_equal(y, signal.upfirdn(equivalent(core), x, up, down)[: len(y)])
+    prove(core)
+
+
+def test_long_delays_go_to_ram_and_the_output_stays_within_one_lsb():
+    core = ifir({"passband": [0, 0.03], "stopband": [0.05, 1], "stretch": 12, "stages": 2})
+    assert core.cost["memory_bits"] > 2000
+    assert core.error_bound_lsb < 1
+
+
+def test_a_wide_band_is_sent_to_the_plain_fir():
+    with pytest.raises(tapsmith.BadInput, match='kind = "fir"'):
+        ifir({"passband": [0, 0.5], "stopband": [0.6, 1]})
+    with pytest.raises(tapsmith.BadInput, match="Try stretch"):
+        ifir(LOWPASS | {"stretch": 20})

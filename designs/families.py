@@ -15,6 +15,7 @@ FAMILIES = {
     "chain": "chain.spec:ChainSpec",
     "iir": "iir.spec:IirSpec",
     "lwd": "lwd.spec:LwdSpec",
+    "2d": "image.spec:ImageSpec",
 }
 
 

@@ -1,0 +1,1 @@
+"""Two-dimensional filters for images in raster order: `kind = "2d"`."""

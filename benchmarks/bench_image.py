@@ -1,6 +1,7 @@
 """Two-dimensional filters: designed kernels, the model's speed, and 1080p cores on ECP5."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from measuring import table, timed
@@ -8,6 +9,8 @@ from scipy import signal
 
 import tapsmith
 from tapsmith.designs.image import shapes
+from tapsmith.hdl.synthesis import synthesize
+from tapsmith.hdl.targets import TARGETS
 
 GREY = {"bits": 8, "signed": False}
 KERNELS = {
@@ -41,11 +44,24 @@ def _full_hd(kernel: np.ndarray) -> list[object]:
     peer = timed(lambda: signal.convolve2d(image, kernel, "same"), 3)[1]
     placed = core.synth("ecp5-25k")
     figures = [core.cost["adders"], placed.cells, placed.ram_blocks, f"{placed.fmax_mhz:.1f}"]
-    return [*figures, f"{seconds:.2f} s", f"{seconds / peer:.1f}"]
+    part = TARGETS["ecp5-25k"]
+    faster = synthesize(
+        core.source(), core.name, replace(part, device=(*part.device, "--speed", "7"))
+    )
+    return [*figures, f"{faster.fmax_mhz:.1f}", f"{seconds:.2f} s", f"{seconds / peer:.1f}"]
 
 
 def measure() -> Iterator[tuple[str, str]]:
     rows = [[name, *(_errors(keys, n) for n in (15, 21, 31))] for name, keys in SHAPES.items()]
     yield "image-shapes", table(["Shape", "15×15", "21×21", "31×31"], rows)
-    header = ["5×5 kernel", "Adders", "Cells", "RAM blocks", "MHz", "Model", "Model ÷ `convolve2d`"]
+    header = [
+        "5×5 kernel",
+        "Adders",
+        "Cells",
+        "RAM blocks",
+        "MHz, grade 6",
+        "MHz, grade 7",
+        "Model",
+        "Model ÷ `convolve2d`",
+    ]
     yield "image-cores", table(header, [[name, *_full_hd(k)] for name, k in KERNELS.items()])

@@ -14,7 +14,7 @@ from ..design import Design, Signals
 from ..findings import Check, Exhibit, Table
 from .exhibits import guarantee_facts, guarantee_notes, response_plots
 from .quantize import Estimate, rounded
-from .response import filtered, peak_gain, pole_radius, poles, worst_case_gain, zeros
+from .response import filtered, order, peak_gain, pole_radius, poles, worst_case_gain, zeros
 from .sections import Cascade, float_cascade
 from .sensitivity import equivalents, sensitivities
 from .switched import BIQUADS, SPREAD_LIMIT
@@ -48,7 +48,7 @@ class Iir(Design, tag="iir"):
         shape = f"{mask.shape} " if mask else f"{keys.response} " if keys.response else ""
         family = f"{keys.family or 'elliptic'} " if keys.source == "bands" else ""
         return (
-            f"order-{len(poles(self.ideal_sos))} {family}{shape}IIR filter "
+            f"order-{order(self.cascade.sos)} {family}{shape}IIR filter "
             f"in {count} section{'s' * (count > 1)}"
         )
 
@@ -81,7 +81,7 @@ class Iir(Design, tag="iir"):
         sos = self.cascade.sos
         return {
             "sos": sos.tolist(),
-            "order": len(poles(sos)),
+            "order": order(sos),
             "poles": [[root.real, root.imag] for root in poles(sos).tolist()],
             "zeros": [[root.real, root.imag] for root in zeros(sos).tolist()],
             "pole_radius": pole_radius(sos),

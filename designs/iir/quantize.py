@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
@@ -36,7 +37,11 @@ DEFAULT_TOLERANCE = 1e-3
 #: The structures among which "auto" chooses.
 CANDIDATES = (*DIRECT, "two-integrator", "lattice", "coupled", "minimum-noise")
 #: The beam's width for a dozen coefficients. Longer filters get a narrower one.
-_WIDTHS = {"quick": 2, "normal": 10, "max": 80}
+_WIDTHS = {"quick": 2, "normal": 8, "max": 80}
+#: Longer constants are priced by their signed digits: their best graphs take too long to find.
+_TABLED_BITS = 14
+#: How many choices of structures are searched in full.
+_FINALISTS = {"quick": 1, "normal": 3, "max": 5}
 
 
 def quantize(
@@ -46,10 +51,9 @@ def quantize(
     within `tolerance` of its peak gain. `spec` gives the formats, the effort and the multipliers.
     """
     sos = arranged(np.array(sos, float))
-    target, structures = Nearness(sos, tolerance), [structure] * len(sos)
-    if structure == "auto":
-        structures = cheapest_structures(estimates(spec, sos, target, CANDIDATES))
-    found = searched(spec, float_cascade(sos, structures), target)
+    target = Nearness(sos, tolerance)
+    table = estimates(spec, sos, target, CANDIDATES if structure == "auto" else [structure])
+    found = cheapest_cascade(spec, sos, target, shortlist(spec, table))
     if found is None:
         raise UnmetSpec(
             f"No coefficients keep the response within {tolerance:g} of its peak gain. "
@@ -73,7 +77,8 @@ def price_for(spec: Spec) -> Price:
             return -1.0
         if multipliers == "dsp":
             return 2.0 * (odd > 1) + 0.1 * odd.bit_length()
-        adders = constant_cost(odd) if multipliers == "adders" else csd_weight(odd) - 1
+        shares = multipliers == "adders" and odd.bit_length() <= _TABLED_BITS
+        adders = constant_cost(odd) if shares else csd_weight(odd) - 1
         return adders + per_bit * odd.bit_length()
 
     return price
@@ -123,7 +128,7 @@ def searched(
     def cost(values: np.ndarray) -> float:
         return sum(map(price, values[wanted].tolist()))
 
-    width = _WIDTHS[spec.coefficients.effort] * min(2.0, (13 / max(len(wanted), 1)) ** 2.5)
+    width = _WIDTHS[spec.coefficients.effort] * min(1.0, (13 / max(len(wanted), 1)) ** 2.5)
     # A gain that is free of cost as it stands may still be worth moving.
     searched = wanted if free_gain or 0 in wanted or not wanted else [0, *wanted]
     found = [Search(region, price, accept, math.ceil(width)).cheapest(searched, loose)]
@@ -155,7 +160,7 @@ def rounded(cascade: Cascade, bits: int) -> Cascade:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One section in one structure, built alone with coefficients that are rounded one by one."""
+    """One section in one structure, built alone from the signed digits of unsearched coefficients."""
 
     adders: int
     adder_bits: int
@@ -165,13 +170,15 @@ class Estimate:
     @property
     def size(self) -> float:
         """About its logic cells. Of two alike, the one with the shorter loop is less."""
-        return (self.adder_bits + self.state_bits / 2) * (1 + 0.05 * self.loop_depth)
+        return (self.adder_bits + self.state_bits / 3) * (1 + 0.05 * self.loop_depth)
 
 
 def estimates(
     spec: Spec, sos: np.ndarray, target: Target, structures: Sequence[str]
 ) -> dict[str, tuple[Estimate, ...]]:
     """Each section's cost in each structure, at about the accuracy that `target` needs."""
+    if spec.hardware.multipliers != "dsp":
+        spec = spec.updated(hardware={"multipliers": "csd"})
     table, price = {}, price_for(spec.updated(coefficients={"bits": None}))
     for structure in structures:
         progress.step(f"Sizing the {structure} structure")
@@ -207,6 +214,34 @@ def measure(spec: Spec, cascade: Cascade) -> Estimate:
     return Estimate(count_adders(circuit), adder_bits, state_bits, loop_depth(circuit))
 
 
-def cheapest_structures(table: dict[str, tuple[Estimate, ...]]) -> list[str]:
+def shortlist(spec: Spec, table: dict[str, tuple[Estimate, ...]]) -> list[tuple[str, ...]]:
+    """Choices of a structure for each section, the most promising first: each section's own
+    cheapest, and then one structure for all."""
     count = len(next(iter(table.values())))
-    return [min(table, key=lambda name: table[name][k].size) for k in range(count)]
+    mixed = tuple(min(table, key=lambda name: table[name][k].size) for k in range(count))
+    ranked = sorted(table, key=lambda name: sum(part.size for part in table[name]))
+    choices = [mixed, *((name,) * count for name in ranked)]
+    if spec.hardware.clocks_per_sample > 1 and "direct-1" in table:
+        choices.insert(0, ("direct-1",) * count)
+    return list(dict.fromkeys(choices))
+
+
+def cheapest_cascade(
+    spec: Spec,
+    sos: np.ndarray,
+    target: Target,
+    choices: Sequence[Sequence[str]],
+    free_gain: bool = False,
+) -> Cascade | None:
+    """The smallest of the first few `choices` of structures for which the search succeeds."""
+    # A shared multiplier is best served by direct form I, with one sum to a section.
+    shared = spec.hardware.clocks_per_sample > 1
+    count = 1 if shared else _FINALISTS[spec.coefficients.effort]
+    results = (
+        searched(spec, float_cascade(sos, names), target, free_gain)
+        for names in choices[: count + 2]
+    )
+    found = list(islice(filter(None, results), count))
+    if len(found) < 2:
+        return found[0] if found else None
+    return min(found, key=lambda c: measure(spec, replace(c, gain=1.0) if free_gain else c).size)

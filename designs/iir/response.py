@@ -54,6 +54,11 @@ def zeros(sos: np.ndarray) -> np.ndarray:
     return _roots(sos[:, :3])
 
 
+def order(sos: np.ndarray) -> int:
+    used = (sos[:, :3] != 0) | (sos[:, 3:] != 0)
+    return int((used * np.arange(3)).max(axis=1).sum())
+
+
 def pole_radius(sos: np.ndarray) -> float:
     return float(np.abs(poles(sos)).max(initial=0.0))
 

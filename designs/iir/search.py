@@ -94,12 +94,14 @@ class Region:
         self, point: np.ndarray, free: list[int], axes: np.ndarray, index: int, sign: int
     ) -> np.ndarray:
         """The good design in which coefficient `index` is greatest or, by `sign`, least."""
-        best = point
+        best, margin = point, max(1 - self.worst(point), 1e-6)
 
         def slack(u: np.ndarray) -> np.ndarray:
             nonlocal best
             errors = self.errors((moved := point + axes @ u)[None])[0]
-            if errors.max() < 1.02 and sign * (moved[index] - best[index]) > 0:
+            # The solver closes in from outside. Part of the way to each of its points is inside.
+            moved = point + (moved - point) * margin / (margin + max(errors.max() - 1, 0))
+            if sign * (moved[index] - best[index]) > 0:
                 best = moved
             return 1 - errors
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -55,26 +56,25 @@ class IirSpec(Spec):
             return Nearness(ideal, keys.tolerance or DEFAULT_TOLERANCE)
         return Bands(ideal, mask, keys.source != "bands" or keys.family not in (None, "elliptic"))
 
-    def _from_bands(self, mask: Mask) -> np.ndarray:
+    def _from_bands(self, mask: Mask) -> Iterator[np.ndarray]:
+        """The float design of the least order and then, for very short coefficients, the next."""
         keys = self.filter
         classical = Classical(mask, keys.family or "elliptic")
         factor = 1 + classical.doubles
-        degrees = range(1, HIGHEST_ORDER // factor + 1)
-        least = next((n for n in degrees if classical.share(n) <= ROOM), None)
-        degree = keys.order // factor if keys.order else least
-        if degree is None or classical.share(degree) >= 1:
-            cure = f"Order {least * factor} does" if least else "Widen the transition band"
+        degrees = [n for n in range(1, HIGHEST_ORDER // factor + 1) if classical.share(n) <= ROOM]
+        if not degrees or (keys.order and classical.share(keys.order // factor) >= 1):
+            cure = f"Order {degrees[0] * factor} does" if degrees else "Widen the transition band"
             raise UnmetSpec(
                 f"No {classical.family} filter of order {keys.order or f'up to {HIGHEST_ORDER}'} "
                 f"meets these bands. {cure}."
             )
-        sos = classical.sos(degree)
-        if not is_stable(sos):
-            raise UnmetSpec(
-                "These bands put a pole too near the unit circle for its response to be bounded. "
-                "Decimate first, or widen the transition band."
-            )
-        return sos
+        for degree in [keys.order // factor] if keys.order else degrees[:2]:
+            if not is_stable(sos := classical.sos(degree)):
+                raise UnmetSpec(
+                    "These bands put a pole too near the unit circle for its response to be "
+                    "bounded. Decimate first, or widen the transition band."
+                )
+            yield sos
 
     def _integer_sos(self) -> np.ndarray | None:
         """Sections given as integers, where a direct form can use them exactly."""
@@ -101,41 +101,39 @@ class IirSpec(Spec):
             ) from None
 
     def _design(self) -> Iir:
-        keys, mask, exact = self.filter, self.mask(), self._integer_sos()
-        designed = mask is not None and keys.source == "bands"
-        if exact is not None:
-            sos = exact
-        else:
-            sos = arranged(self._from_bands(mask) if mask and designed else keys.given_sos(self))
-        target = self.target(sos)
-        if not quantize.meets(target, sos):
-            target = Nearness(sos, DEFAULT_TOLERANCE)
-        names = DIRECT if exact is not None else CANDIDATES
-        names += (keys.structure,) if keys.structure not in ("auto", *names) else ()
-        table = quantize.estimates(self, sos, target, names)
-        structures = [keys.structure] * len(sos)
-        if keys.structure == "auto":
-            structures = quantize.cheapest_structures(table)
-        if exact is not None:
-            rows = np.delete(sos, 3, axis=1).tolist()
-            sections = map(Section, structures, map(tuple, rows))
-            return self.realized(sos, Cascade(1.0, tuple(sections)), table)
+        mask, bits = self.mask(), self.coefficients.bits
+        if (exact := self._integer_sos()) is not None:
+            table, choices = self._choices(exact, Nearness(exact, DEFAULT_TOLERANCE), DIRECT)
+            rows = map(tuple, np.delete(exact, 3, axis=1).tolist())
+            return self.realized(exact, Cascade(1.0, tuple(map(Section, choices[0], rows))), table)
+        designed = self._from_bands(mask) if mask and self.filter.source == "bands" else None
+        for sos in map(arranged, designed or [self.filter.given_sos(self)]):
+            target = self.target(sos)
+            if not quantize.meets(target, sos):
+                target = Nearness(sos, DEFAULT_TOLERANCE)
+            table, choices = self._choices(sos, target, CANDIDATES)
+            free_gain = self.coefficients.gain == "free"
+            found = quantize.cheapest_cascade(self, sos, target, choices, free_gain)
+            if found and free_gain:
+                shift = math.copysign(2.0 ** math.floor(math.log2(abs(found.gain))), found.gain)
+                design = self.realized(sos, replace(found, gain=shift), table)
+                return replace(design, scale=shift / found.gain)
+            if found or (bits and not designed):
+                cascade = found or quantize.rounded(float_cascade(sos, choices[0]), bits or 0)
+                return self.realized(sos, cascade, table)
+        cure = "Raise or remove coefficients.bits" if bits else "Relax the spec a little"
+        raise UnmetSpec(f"No quantized coefficients were found that meet the spec. {cure}.")
 
-        ideal, bits = float_cascade(sos, structures), self.coefficients.bits
-        free_gain = self.coefficients.gain == "free"
-        found = quantize.searched(self, ideal, target, free_gain)
-        # Words too short for the cheapest structure may do for a less sensitive one.
-        for name in ("two-integrator", "lattice") if keys.structure == "auto" else ():
-            other = float_cascade(sos, [name] * len(sos))
-            found = found or quantize.searched(self, other, target, free_gain)
-        if found is None and (designed or not bits):
-            cure = "Raise or remove coefficients.bits" if bits else "Relax the spec a little"
-            raise UnmetSpec(f"No quantized coefficients were found that meet the spec. {cure}.")
-        if found is None or not free_gain:
-            return self.realized(sos, found or quantize.rounded(ideal, bits or 0), table)
-        shift = math.copysign(2.0 ** math.floor(math.log2(abs(found.gain))), found.gain)
-        design = self.realized(sos, replace(found, gain=shift), table)
-        return replace(design, scale=shift / found.gain)
+    def _choices(
+        self, sos: np.ndarray, target: Target, names: tuple[str, ...]
+    ) -> tuple[dict[str, tuple[Estimate, ...]], list[tuple[str, ...]]]:
+        """The structures side by side, and those among them that the spec allows."""
+        structure = self.filter.structure
+        if structure == "auto":
+            table = quantize.estimates(self, sos, target, names)
+            return table, quantize.shortlist(self, table)
+        table = quantize.estimates(self, sos, target, list(dict.fromkeys([*names, structure])))
+        return table, [(structure,) * len(sos)]
 
     def realized(
         self, ideal: np.ndarray, cascade: Cascade, table: dict[str, tuple[Estimate, ...]]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, signal
@@ -211,6 +211,13 @@ def cheapest_gammas(search: Search, size: int) -> np.ndarray | None:
     """The first `size` values searched or, if that fails, rounded finely enough."""
     region, wanted = search.region, range(size)
     found = search.cheapest(wanted, range(size, len(region.start)))
+    if found is None:
+        # Where few values are allowed, spending margin on cheap ones leaves none that fit.
+        def any_allowed(gamma: float) -> float:
+            return 0.0 if np.isfinite(search.price(gamma)) else np.inf
+
+        wider = replace(search, price=any_allowed, width=max(search.width, 16))
+        found = wider.cheapest(wanted, range(size, len(region.start)))
     if found is not None:
         return found
     options = (

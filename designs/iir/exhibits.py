@@ -42,7 +42,7 @@ def response_plots(
 
 def pole_zero_plot(sos: np.ndarray) -> Plot:
     curves = tuple(
-        Curve(label, roots.real, roots.imag, style)
+        Curve(label, np.real(roots), np.imag(roots), style)
         for label, roots, style in (
             ("poles", poles(sos), "crosses"),
             ("zeros", zeros(sos), "circles"),

@@ -194,7 +194,7 @@ class IirFilter(BandKeys):
             zpk = np.roots(b), np.roots(a), b[0] / a[0]
         if len(zpk[0]) > len(zpk[1]) or not len(zpk[1]):
             raise ValueError(f"filter.{key}: needs a pole, and as many poles as zeros. Add some")
-        if (worst := zpk[1].real.max()) >= 0:
+        if (worst := np.real(zpk[1]).max()) >= 0:
             raise ValueError(
                 f"filter.{key}: the prototype is unstable: a pole has the real part {worst:g}. "
                 "Every pole must lie in the left half-plane"

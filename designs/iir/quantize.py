@@ -160,7 +160,7 @@ def rounded(cascade: Cascade, bits: int) -> Cascade:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One section in one structure, built alone from the signed digits of unsearched coefficients."""
+    """One section in one structure, built alone, before the search for cheap coefficients."""
 
     adders: int
     adder_bits: int

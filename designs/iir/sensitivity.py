@@ -23,4 +23,4 @@ def sensitivities(form: Form, values: np.ndarray) -> np.ndarray:
     # An imaginary step gives the derivative with no cancellation.
     moved = values[:, None] * (1 + 1j * step * np.eye(count))
     results = equivalents(form.rows(moved.reshape(-1, count)))
-    return (results.imag / results.real / step).reshape(-1, count, 2)
+    return (np.imag(results) / np.real(results) / step).reshape(-1, count, 2)

@@ -75,7 +75,7 @@ class Biquad:
         a = np.r_[1, self.gains(row)[3:]]
         moved = a * (1 + 1e-30j * np.array([[0, 1, 0], [0, 0, 1], [0, 1, 1], [0, 0, 1]]))
         results = equivalents(np.tile(moved @ self.basis(), 2))
-        return results.imag / results.real / 1e-30
+        return np.imag(results) / np.real(results) / 1e-30
 
     def loss_error_db(self, row: np.ndarray, gm_over_go: float) -> float:
         """The largest change of gain within 20 dB of the peak, when each transfer of a current

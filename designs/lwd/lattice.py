@@ -69,7 +69,7 @@ class _Phases:
         outer, inner = gammas[:, self._outer], gammas[:, self._inner]
         a1 = np.where(self._second_order, inner * (outer - 1), -outer)
         rows = np.stack([np.ones_like(a1), a1, -outer * self._second_order], axis=-1)
-        halves = np.arctan2(rows @ self._powers.imag, rows @ self._powers.real) + self._lag
+        halves = np.arctan2(rows @ np.imag(self._powers), rows @ np.real(self._powers)) + self._lag
         magnitude = np.abs(np.cos(self._differences @ halves + self._turns).prod(axis=1))
         return magnitude, halves.sum(axis=1)
 

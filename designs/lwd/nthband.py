@@ -7,7 +7,7 @@ follows from its attenuation. Frequencies are in units of the highest rate's Nyq
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,9 +77,11 @@ class NextStage:
     def _weighted(self, stage: Stage, count: int) -> Weighted:
         return Weighted(stage, *self._grid(count))
 
-    def _layout(self, sizes: Sequence[float]) -> Stage:
+    def _layout(self, sizes: np.ndarray) -> Stage:
         """By rising size, the poles go to each branch in turn."""
-        branches = (tuple((-size,) for size in sizes[n :: self.factor]) for n in range(self.factor))
+        branches = (
+            tuple((-size,) for size in sizes[n :: self.factor].tolist()) for n in range(self.factor)
+        )
         return Stage(tuple(branches), factor=self.factor, gain=1 / self.factor)
 
     def float_designs(self) -> Iterator[Stages]:

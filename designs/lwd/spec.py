@@ -83,7 +83,7 @@ class LwdSpec(Spec):
         keys, nyquist, factor = self.filter, self.filter_nyquist, self.factor
         if factor == 1:
             return Mask(keys.mask(self).bands)
-        if not keys.passband or len(keys.passband) > 1 or keys.passband[0][0]:
+        if not keys.passband or len(keys.passband) != 1 or keys.passband[0][0]:
             raise ValueError("filter.passband: a rate change needs one band from 0, like [0, 0.1]")
         if not keys.attenuation_db or not 10 <= max(keys.attenuation_db) <= 200:
             raise ValueError("filter.attenuation_db: a rate change needs one, from 10 to 200 dB")

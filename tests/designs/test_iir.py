@@ -158,7 +158,7 @@ def test_a_looser_tolerance_or_a_free_gain_saves_adders():
 def test_fixed_word_lengths():
     assert not iir(BIQUAD, coefficients={"bits": 4}).meets_spec
     assert iir(BIQUAD).with_bits(16).meets_spec
-    with pytest.raises(UnmetSpec, match="coefficients.bits"):
+    with pytest.raises(UnmetSpec, match=r"coefficients\.bits"):
         iir(LOW_PASS | {"structure": "direct-1", "order": 4}, coefficients={"bits": 2})
 
 
@@ -248,7 +248,7 @@ def test_bad_specs_name_their_cause(keys, message):
 
 
 def test_what_cannot_be_built_is_refused():
-    with pytest.raises(BadInput, match="output.bits"):
+    with pytest.raises(BadInput, match=r"output\.bits"):
         tapsmith.build({"kind": "iir", "filter": BIQUAD, "output": {"bits": "full"}})
     with pytest.raises(UnmetSpec, match="Order 4 does"):
         iir(LOW_PASS | {"order": 2})

@@ -128,7 +128,7 @@ def test_fixed_word_lengths():
     core = lwd(LOW_PASS, coefficients={"bits": 6})
     assert all((gamma * 32).is_integer() for gamma in core.design.stages[0].gammas)
     assert core.with_bits(14).meets_spec
-    with pytest.raises(UnmetSpec, match="filter.order"):
+    with pytest.raises(UnmetSpec, match=r"filter\.order"):
         lwd(EXAMPLE_1 | {"order": 3})
 
 

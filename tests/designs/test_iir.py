@@ -147,9 +147,10 @@ def test_integer_sections_are_used_exactly():
 
 
 def test_a_looser_tolerance_or_a_free_gain_saves_adders():
-    adders = iir(BIQUAD).design.datapath.adders
-    assert iir(BIQUAD | {"tolerance": 0.03}).design.datapath.adders < adders
-    free = iir(BIQUAD, coefficients={"gain": "free"})
+    keys = BIQUAD | {"structure": "direct-1"}
+    adders = iir(keys).design.datapath.adders
+    assert iir(keys | {"tolerance": 0.03}).design.datapath.adders < adders
+    free = iir(keys, coefficients={"gain": "free"})
     assert free.meets_spec
     assert free.design.datapath.adders < adders
     assert 0.5 < free.design.facts()["peak_gain"] <= 1.001

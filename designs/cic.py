@@ -8,8 +8,9 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy import signal, special
+from scipy import special
 
 from ..fixedpoint.blocks.circuit import CircuitBlock, Proof
 from ..fixedpoint.blocks.commutators import Scatter
@@ -46,7 +47,7 @@ def boxcars(length: int, stages: int, combs: int = 0) -> np.ndarray:
         taps = (
             np.pad(taps, (0, length)) - np.pad(taps, (length, 0))
             if stage >= stages
-            else signal.oaconvolve(taps, np.ones(length))
+            else scipy.signal.oaconvolve(taps, np.ones(length))
         )
     return taps
 
@@ -291,11 +292,11 @@ class Cic(Design, tag="cic"):
 
     def _filtered(self, taps: np.ndarray, inputs: Signals) -> Signals:
         spec, keys = self.spec, self.spec.filter
-        whole = signal.oaconvolve(
-            boxcars(spec.length, keys.stages), signal.upfirdn([1], taps, spec.factor)
+        whole = scipy.signal.oaconvolve(
+            boxcars(spec.length, keys.stages), scipy.signal.upfirdn([1], taps, spec.factor)
         )
         return {
-            "y": signal.upfirdn(
+            "y": scipy.signal.upfirdn(
                 whole / 2**spec.growth, inputs["x"], keys.interpolate, keys.decimate
             )
         }

@@ -12,7 +12,7 @@ from .binary import MOST_NUMBERS, read_binary, too_many
 from .contents import Contents, Hints
 from .decoding import decode, plain, read_bytes
 from .literals import read_literals
-from .tables import read_table
+from .tables import read_column, read_table
 from .toolformats import read_coe, read_fcf, read_gnuradio, read_minidsp
 
 _ANY_NUMBER = re.compile(r"\d[\w.]*(?:(?<=[eE])[-+]\d+|(?<=\b0),\d+)?")
@@ -49,7 +49,7 @@ def read_text(text: str, hints: Hints) -> Contents:
     if next(islice(_ANY_NUMBER.finditer(text), MOST_NUMBERS, None), None):
         raise too_many()
     text = plain(text)
-    readers = read_coe, read_fcf, read_gnuradio, read_minidsp, read_literals
+    readers = read_column, read_coe, read_fcf, read_gnuradio, read_minidsp, read_literals
     found = next(filter(None, (read(text, hints) for read in readers)), None)
     found = found or read_table(text, hints)
     if point := _POINT.search(text):

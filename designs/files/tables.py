@@ -165,6 +165,21 @@ def header_of(title: str, dialect: Dialect) -> list[str]:
     return Dialect(dialect.separator).split(title) if title else []
 
 
+def read_column(text: str, hints: Hints) -> Contents | None:
+    """A long, clean column, quickly. None for anything that `read_table` must look into."""
+    words = text.strip().split("\n")
+    if len(words) < 1000 or hints != Hints() or re.search(r"[^-+\d.eE \n]", text):
+        return None
+    if re.fullmatch(r"(?:\s*+[-+]?\d{1,3}(?:\.\d{3})?\b)*+\s*|[01\s]*", text):
+        return None  # Perhaps thousands, or binary words.
+    try:
+        values = [int(word) if word.strip(" +-").isdigit() else float(word) for word in words]
+    except ValueError:
+        return None
+    is_exact = all(isinstance(value, int) or abs(value) <= 2**53 for value in values)
+    return Contents("text", {"": Grid.of(values)}) if is_exact else None
+
+
 def read_table(text: str, hints: Hints) -> Contents:
     lines = list(content_lines(text.split("\n")))
     for content, line in lines:

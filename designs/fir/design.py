@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ...fixedpoint.storage import Floats
 from ..design import Design, Signals
@@ -34,7 +34,9 @@ class Fir(Design, tag="fir"):
         return {"y": self._filtered(self.ideal_taps, inputs["x"])}
 
     def _filtered(self, taps: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return signal.upfirdn(taps, x, self.spec.filter.interpolate, self.spec.filter.decimate)
+        return scipy.signal.upfirdn(
+            taps, x, self.spec.filter.interpolate, self.spec.filter.decimate
+        )
 
     def _normalized(self) -> tuple[np.ndarray, np.ndarray]:
         """The float and the quantized taps, scaled to the gain that a signal sees."""

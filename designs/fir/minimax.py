@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import highspy
 import numpy as np
-from scipy import signal
+import scipy
 
 from ..mask import Band, Mask
 
@@ -119,7 +119,7 @@ def remez(length: int, bands: list[Band], kind: str = "bandpass") -> np.ndarray 
     gains, weights = [float(band.passes) for band in bands], [1 / band.tolerance for band in bands]
     try:
         with warnings.catch_warnings(action="ignore"):
-            return signal.remez(
+            return scipy.signal.remez(
                 length,
                 edges,
                 gains,
@@ -174,13 +174,13 @@ def _kaiser(mask: Mask, length: int) -> np.ndarray:
     """A windowed design, which serves where there are far more taps than the mask needs."""
     steps = [(a, b) for a, b in pairwise(mask.bands) if a.passes != b.passes]
     width = min(b.low - a.high for a, b in steps)
-    beta = signal.kaiser_beta(min(signal.kaiser_atten(length, width), 260))
+    beta = scipy.signal.kaiser_beta(min(scipy.signal.kaiser_atten(length, width), 260))
     time = np.arange(length) - (length - 1) / 2
     ideal = np.sinc(time) * mask.bands[-1].passes
     for a, b in steps:
         cutoff = (a.high + b.low) / 2
         ideal += (1 if a.passes else -1) * cutoff * np.sinc(cutoff * time)
-    return ideal * signal.windows.kaiser(length, beta)
+    return ideal * scipy.signal.windows.kaiser(length, beta)
 
 
 def _linear_program(mask: Mask, length: int) -> np.ndarray | None:

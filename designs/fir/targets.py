@@ -9,7 +9,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from ..findings import Check
 from ..mask import Band, Mask, decibels, fir_response
@@ -105,8 +106,8 @@ def _half_band_branch(length: int, edge: float) -> np.ndarray:
     count = (length + 1) // 2
     band = Band(0.0, 2 * edge, True, 0.01)
     time = np.arange(count) - (count - 1) / 2
-    beta = signal.kaiser_beta(min(signal.kaiser_atten(length, 1 - 2 * edge), 260))
-    windowed = np.sinc(time) * signal.windows.kaiser(length, beta)[::2]
+    beta = scipy.signal.kaiser_beta(min(scipy.signal.kaiser_atten(length, 1 - 2 * edge), 260))
+    windowed = np.sinc(time) * scipy.signal.windows.kaiser(length, beta)[::2]
     flat = np.full(count, 1 / (1 + math.cos(math.pi * edge)))  # The best two taps.
     options = [windowed, flat if count == 2 else minimax.remez(count, [band])]
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from scipy import signal, special
+import scipy
+from scipy import special
 
 #: A numerator and a denominator, whose first coefficient is 1.
 Ratio = tuple[np.ndarray, np.ndarray]
@@ -64,12 +65,15 @@ def directional(sections: np.ndarray, angle: float) -> Ratio:
     def mapped(section: np.ndarray, order: int) -> np.ndarray:
         products = ([q] * k + [p] * (order - k) for k in range(order + 1))
         terms = [
-            c * reduce(signal.convolve2d, own) for c, own in zip(section, products, strict=False)
+            c * reduce(scipy.signal.convolve2d, own)
+            for c, own in zip(section, products, strict=False)
         ]
         return np.sum(terms, axis=0)
 
     numerator, denominator = (
-        reduce(signal.convolve2d, [mapped(s[part], 2 if s[2] or s[5] else 1) for s in sections])
+        reduce(
+            scipy.signal.convolve2d, [mapped(s[part], 2 if s[2] or s[5] else 1) for s in sections]
+        )
         for part in (slice(3), slice(3, 6))
     )
     return numerator / denominator[0, 0], denominator / denominator[0, 0]

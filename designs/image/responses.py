@@ -4,7 +4,7 @@ with ω2, which runs down, and the second with ω1, which runs across."""
 from __future__ import annotations
 
 import numpy as np
-from scipy import signal
+import scipy
 
 #: Points on each axis of the frequency plane.
 GRID = 257
@@ -48,7 +48,7 @@ def recursed(numerator: np.ndarray, denominator: np.ndarray, image: np.ndarray) 
             drive += np.convolve(image[row - lag], numerator[lag])[: len(drive)]
         for lag in range(1, min(len(denominator), row + 1)):
             drive -= np.convolve(y[row - lag], denominator[lag])[: len(drive)]
-        y[row] = signal.lfilter([1.0], denominator[0], drive)
+        y[row] = scipy.signal.lfilter([1.0], denominator[0], drive)
     return y
 
 
@@ -71,4 +71,4 @@ def convolved(image: np.ndarray, kernel: np.ndarray, replicate: bool) -> np.ndar
     """As `scipy.signal.convolve2d(mode="same")`, with a choice of border."""
     margins = [(size // 2, (size - 1) // 2) for size in kernel.shape]
     padded = np.pad(image, margins, "edge" if replicate else "constant")
-    return signal.convolve(padded, kernel, "valid")
+    return scipy.signal.convolve(padded, kernel, "valid")

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import signal
+import scipy
 from scipy.sparse.linalg import LinearOperator, cg
 
 #: The wanted gain at (ω1, ω2).
@@ -68,7 +68,7 @@ def diamond(w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
     across, down = (np.cos(np.multiply.outer(w, np.arange(3))) for w in (w1, w2))
     cos, sin = (np.einsum("...m,mn,...n", across, c, down) for c in (_COSINE, _SINE))
     gain = np.ones(cos.shape)
-    for b0, b1, b2, a0, a1, a2 in signal.ellip(4, 0.07, 40, 0.5, output="sos"):
+    for b0, b1, b2, a0, a1, a2 in scipy.signal.ellip(4, 0.07, 40, 0.5, output="sos"):
         gain *= np.hypot(b1 + (b0 + b2) * cos, (b0 - b2) * sin)
         gain /= np.hypot(a1 + (a0 + a2) * cos, (a0 - a2) * sin)
     return gain
@@ -79,7 +79,7 @@ def ridge(sections: np.ndarray, angle: float) -> Shape:
 
     def gain(w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
         w = w1 * np.cos(angle) + w2 * np.sin(angle)
-        return np.abs(signal.sosfreqz(sections, w.ravel())[1]).reshape(w.shape)
+        return np.abs(scipy.signal.sosfreqz(sections, w.ravel())[1]).reshape(w.shape)
 
     return gain
 

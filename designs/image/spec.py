@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import BeforeValidator, Field, model_validator
-from scipy import signal
 
 from ...fixedpoint import progress
 from ...fixedpoint.blocks.image import Border
@@ -161,7 +161,7 @@ class ImageSpec(Spec):
     @property
     def prototype(self) -> np.ndarray:
         if self.filter.prototype is None:
-            return signal.ellip(2, 0.1, 40, 0.02, output="sos")
+            return scipy.signal.ellip(2, 0.1, 40, 0.02, output="sos")
         sections = np.array(self.filter.prototype, float)
         return sections / sections[:, 3:4]
 
@@ -245,10 +245,10 @@ class ImageSpec(Spec):
             return self._recursive(ratio, window)
         ridge, size = shapes.ridge(self.prototype, angle), self.filter.size
         kernel = shapes.fitted(ridge, size + len(window) - 1)
-        kernel = signal.convolve2d(kernel, window, "valid")
+        kernel = scipy.signal.convolve2d(kernel, window, "valid")
         kernel = (kernel + np.flip(kernel)) / 2
         # Cutting a narrow ridge's long response short lowers its peak.
-        peak = np.abs(signal.sosfreqz(self.prototype, 4096)[1]).max()
+        peak = np.abs(scipy.signal.sosfreqz(self.prototype, 4096)[1]).max()
         return self._from_floats([kernel * peak / np.abs(response(kernel)).max()])
 
     def _recursive(self, ratio: recursions.Ratio, window: np.ndarray | None = None) -> ImageDesign:

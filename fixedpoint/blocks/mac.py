@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ..datapath import Block, Model
 from ..errors import BadInput
@@ -224,7 +224,7 @@ class _Convolver:
         total = np.zeros(stop - start, self._dtype)
         for i, part in enumerate(_limbs(x, self._word.bits, self._limb) if len(total) else ()):
             for j, taps in enumerate(self._taps):
-                exact = signal.upfirdn(taps, part, self._up, self._down)[start:stop]
+                exact = scipy.signal.upfirdn(taps, part, self._up, self._down)[start:stop]
                 total += (
                     exact.astype(np.int64).astype(self._dtype)
                     << i * self._limb + j * self._tap_limb

@@ -167,6 +167,13 @@ def test_what_could_be_misread_is_refused(read, text, message):
         read(text)
 
 
+def test_a_long_column(read):
+    taps = np.random.default_rng(0).normal(size=2000).tolist()
+    assert read(lines(taps)) == taps and read(lines(WORDS * 200)) == WORDS * 200
+    with pytest.raises(ValueError, match="line 2001"):
+        read(lines([*taps, "1e999"]))
+
+
 def test_hints_settle_what_a_file_leaves_open(read):
     table = "left,right\n5,2\n3,4\n7,"
     assert read(table, column="Right") == read(table, column=2) == [2, 4]

@@ -62,7 +62,6 @@ def _examples() -> Iterator[list[object]]:
 def _cells() -> Iterator[list[object]]:
     for name, kind, keys in (
         ("`direct-1`", "iir", {"structure": "direct-1"}),
-        ("`direct-2`", "iir", {"structure": "direct-2"}),
         ("`auto`", "iir", {}),
         ("Lattice wave", "lwd", {}),
     ):

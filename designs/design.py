@@ -15,7 +15,7 @@ from ..fixedpoint.datapath import Datapath
 from ..fixedpoint.storage import Tagged
 from ..fixedpoint.streams import Beats
 from .families import FAMILIES, spec_class
-from .files.exporting import Export
+from .files.exporting import Export, exports_in
 from .findings import Check, Exhibit
 from .loading import validate_spec
 from .mask import Magnitude, fir_magnitude
@@ -74,12 +74,7 @@ class Design(Tagged, ABC):
 
     def exports(self) -> dict[str, Export]:
         """The quantized coefficients for other tools, each set by a name; "" for the only one."""
-        facts = self.facts()
-        if facts.get("sos"):
-            return {"": Export(facts["sos"], columns=("b0", "b1", "b2", "a0", "a1", "a2"))}
-        if facts.get("taps"):
-            return {"": Export(facts["taps"], facts.get("coefficients", {}).get("fraction_bits"))}
-        return {}
+        return exports_in(self.facts())
 
     def exhibits(self) -> list[Exhibit]:
         """The report's plots and tables. `compare` draws the first plot."""

@@ -48,6 +48,18 @@ class Export:
         return ", ".join(parts)
 
 
+def exports_in(facts: dict[str, Any], name: str = "") -> dict[str, Export]:
+    """The `sos` or the `taps` among a design's facts, or else those of each of its `stages`."""
+    if facts.get("sos"):
+        return {name: Export(facts["sos"], columns=("b0", "b1", "b2", "a0", "a1", "a2"))}
+    if isinstance(facts.get("taps"), list | tuple) and facts["taps"]:
+        return {name: Export(facts["taps"], facts.get("coefficients", facts).get("fraction_bits"))}
+    found, stages = {}, facts.get("stages")
+    for number, stage in enumerate(stages if isinstance(stages, list) else [], start=1):
+        found |= exports_in(stage, f"{name}_stage{number}".lstrip("_"))
+    return found
+
+
 def _coe(export: Export, name: str) -> str:
     width = f"coefficient_width = {export.bits};\n" if export.bits else ""
     data = ",\n".join(export.lines(", "))

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import tapsmith
 from tapsmith.designs.arrays import Matrix, Sections, Taps
-from tapsmith.designs.files.exporting import WRITERS, Export
+from tapsmith.designs.files.exporting import WRITERS, Export, exports_in
 
 WORDS = [-12, 0, 345, 1200, 345, 0, -12]
 REALS = [-0.0125, 0.25, 0.525, 0.25, -0.0125]
@@ -261,6 +261,12 @@ def test_an_exported_core_is_built_again(cli, tmp_path, suffix):
     assert cli("export", "first", f"taps{suffix}")[0] == 0
     second = tapsmith.build({"kind": "fir", "filter": {"coefficients": f"taps{suffix}"}})
     assert second.design.taps == first.design.taps
+
+
+def test_each_stage_with_coefficients_is_exported():
+    stages = [{"kind": "cic"}, {"taps": WORDS, "fraction_bits": 9}, {"stages": [{"sos": SOS}]}]
+    found = exports_in({"stages": stages})
+    assert list(found) == ["stage2", "stage3_stage1"] and found["stage2"] == Export(WORDS, 9)
 
 
 def test_a_stated_binary_point_survives_design_json(cli, tmp_path):

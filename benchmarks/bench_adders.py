@@ -60,18 +60,18 @@ def published(path: Path) -> str:
 
 def against_da4ml() -> str:
     rows = []
-    for size, bits in [(size, bits) for size in (5, 10, 20, 40) for bits in (12, 16, 20)]:
-        sets = random_sets(3, size, bits)
+    for size, bits in ((5, 12), (5, 20), (10, 16), (20, 12), (40, 12), (40, 20)):
+        sets = random_sets(2, size, bits)
         graphs, seconds = timed(lambda sets=sets: [adder_graph(values) for values in sets])
         ours, theirs = np.mean([len(g.adders) for g in graphs]), np.mean([*map(da4ml_adders, sets)])
         saved = f"{1 - ours / theirs:.0%}"
-        rows.append([size, bits, f"{ours:.1f}", f"{theirs:.1f}", saved, f"{seconds / 3:.1f}"])
+        rows.append([size, bits, f"{ours:.1f}", f"{theirs:.1f}", saved, f"{seconds / 2:.1f}"])
     return table(["Constants", "Bits", "Tapsmith", "da4ml", "Saved", "Seconds"], rows)
 
 
 def goals() -> str:
     rows = []
-    for size, bits in ((25, 12), (100, 16), (1000, 18), (2048, 64)):
+    for size, bits in ((25, 12), (1000, 18)):
         values = random_sets(1, size, bits)[0]
         for goal in ("adders", "cells"):
             graph, seconds = timed(partial(adder_graph, values, minimize=goal))
@@ -83,7 +83,7 @@ def goals() -> str:
 
 def carry_save() -> str:
     rows = []
-    for count, size, bits in ((40, 25, 12), (10, 25, 16)):
+    for count, size, bits in ((20, 25, 12),):
         sets = random_sets(count, size, bits)
         ours = np.mean([adder_count(carry_save_graph(values)) for values in sets])
         csd = [sum(max(csd_weight(v) - 2, 0) for v in set(map(odd_part, own))) for own in sets]

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def _optimal_chains(value: int, bits: int) -> Iterator[Chain]:
     table = cost_table(bits)
     cost, limit, target = int(table[value >> 1]), 2 * len(table), np.array([value])
 
-    def first(part: int) -> Chain:
+    def first(part: Any) -> Chain:
         return _some_chains(int(part), bits, 1)[0]
 
     def every(part: int) -> tuple[Chain, ...]:

@@ -6,10 +6,10 @@ then needs no carry input: a + b - c = 2 * majority(a, b, ~c) - (a ^ b ^ c), as 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from amaranth import Cat, Const, Shape, unsigned
+from amaranth import Cat, Const, Module, Shape, Signal, unsigned
 
 from ..fixedpoint.analysis import Analysis
 from ..fixedpoint.circuit import Sum
@@ -34,7 +34,7 @@ class Pairs:
         for index, node in enumerate(analysis.circuit.nodes):
             if isinstance(node, Sum) and node.carry_bits:
                 zeros = [Const(0, self.shape(term.node)) for term in node.operands]
-                self._layouts[index] = self._added(index, node, zeros)[2]
+                self._layouts[index] = self._added(index, node, zeros, lambda value: value)[2]
 
     def shape(self, index: int) -> Shape:
         """The shape of any node's signal."""
@@ -58,16 +58,24 @@ class Pairs:
                 weights.append(weight)
         return words, weights
 
-    def logic(self, index: int, node: Sum, values: Sequence[Any]) -> Any:
+    def logic(self, m: Module, index: int, node: Sum, values: Sequence[Any]) -> Any:
         """A redundant sum's signal, from its operands' signals."""
-        first, second, layout = self._added(index, node, values)
+
+        def wire(value: Any) -> Any:  # Amaranth repeats an expression wherever it is used.
+            signal = Signal(value.shape(), name="")
+            m.d.comb += signal.eq(value)
+            return signal
+
+        first, second, layout = self._added(index, node, values, wire)
         # The words are right modulo 4 * 2^bits. Their sign bits are chosen so that they are right
         # outright, and so may be extended (Noll, 1991).
         flip = first[-1] ^ second[-1]
         flip = flip if layout.signs[0] == layout.signs[1] else ~flip
         return Cat(first[:-2], first[-2] ^ flip, second[:-2], second[-2] ^ flip)
 
-    def _added(self, index: int, node: Sum, values: Sequence[Any]) -> tuple[Any, Any, _Layout]:
+    def _added(
+        self, index: int, node: Sum, values: Sequence[Any], wire: Callable[[Any], Any]
+    ) -> tuple[Any, Any, _Layout]:
         word = unsigned(self._analysis.formats[index].bits + 2)
         terms = [
             (resized(value.shift_left(abs(weight).bit_length() - 1), word), 1 if weight > 0 else -1)
@@ -76,13 +84,13 @@ class Pairs:
         ]
         terms += [(Const(0, word), 1)] * (2 - len(terms))
         while len(terms) > 2:
-            terms = [*terms[3:], *_compressed(terms[:3])]
+            terms = [*terms[3:], *((wire(value), sign) for value, sign in _compressed(terms[:3]))]
         (first, sign), (second, other) = sorted(terms, key=lambda term: -term[1])
         if node.carry_bits == 1:
             return first, second, _Layout((sign, other))
         done = self._layouts[node.operands[0].node].zeros
         first, second = _propagated(first, second, sign != other, done, node.carry_bits)
-        return first, second, _Layout((sign, other), done + node.carry_bits)
+        return wire(first), wire(second), _Layout((sign, other), done + node.carry_bits)
 
 
 def _compressed(terms: list[tuple[Any, int]]) -> list[tuple[Any, int]]:

@@ -200,7 +200,10 @@ class Pipeline:
         values = [copy.value for copy in copies]
         weights, shift = analysis.scaling.weights[index], analysis.scaling.shifts[index]
         if isinstance(node, Sum) and node.carry_bits:
-            return self._pairs.logic(index, node, values)
+            return self._pairs.logic(self._m, index, node, values)
+        if any(analysis.circuit.nodes[term.node].word_count > 1 for term in node.operands):
+            words, weights = self._pairs.words(index, values)
+            return weighted_sum(words, [False] * len(words), weights, word.bits + shift)[shift:]
         if isinstance(node, Sum):
             stored = [copy.signal for copy in copies], [copy.inverted for copy in copies]
             return weighted_sum(*stored, weights, word.bits + shift)[shift:]

@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from amaranth import Const, Module, Signal, signed
+from amaranth.sim import Simulator
 from proving import fir, noise, prove
 
 import tapsmith
 from tapsmith.fixedpoint.circuit import Sum
 from tapsmith.fixedpoint.redundant import CARRY_BITS
+from tapsmith.hdl.pipeline import Pipeline
+from tapsmith.hdl.schedule import schedule
 
 CARRY_SAVE = {"multipliers": "carry-save"}
 
@@ -50,3 +54,24 @@ def test_feedback_is_refused():
     spec = {"kind": "iir", "filter": bands, "coefficients": {"effort": "quick"}}
     with pytest.raises(tapsmith.BadInput, match="carry-save"):
         tapsmith.build(spec | {"hardware": CARRY_SAVE})
+
+
+def test_a_carry_crosses_every_group():
+    """Sums near zero ripple through all the groups, which full-scale noise seldom does."""
+    core = fir([23, -92, 1392, 0, -64, 23], hardware=CARRY_SAVE, input={"bits": 12})
+    analysis = core.design.datapath.blocks[0].analysis
+    plan, m, x = schedule(analysis, 1), Module(), Signal(signed(12))
+    pipeline = Pipeline(m, analysis, plan, [x], Const(1), Const(1))
+    samples, seen = np.random.default_rng(0).integers(-2, 3, 100), []
+
+    async def bench(context):
+        for sample in samples.tolist():
+            context.set(x, sample)
+            seen.append(context.get(pipeline.outputs[0]))
+            await context.tick()
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert seen[plan.latency :] == core.model(samples)[: -plan.latency].tolist()

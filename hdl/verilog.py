@@ -108,8 +108,5 @@ def _to_verilog(text: str, name: str) -> str:
     )
     yosys = find_yosys(lambda version: version >= (0, 40))
     verilog = yosys.run(["-q", "-"], script, ignore_warnings=True)
-    # The one attribute that is kept: it spares a RAM the logic that settles colliding ports.
-    for memory in set(re.findall(r"attribute \\no_rw_check .*\n\s*memory .* \\(\w+)", text)):
-        verilog = re.sub(rf"\breg (\[\d+:0\] )?{memory} \[", r"(* no_rw_check *) \g<0>", verilog)
     verilog = verilog.replace(" = ! ", " = ~| ")  # The same on a vector, without a lint warning.
     return re.sub(r"[ \t]*/\*.*?\*/", "", verilog, flags=re.DOTALL).strip()

@@ -123,11 +123,11 @@ class Taps:
         """A word is read two clocks before it is replaced, so what the ports do at one address
         never matters. What is left from before a reset lies outside the image."""
         m = self._m
-        memory = Memory(
-            shape=source.shape(), depth=self._window.stride, init=[], attrs={"no_rw_check": 1}
-        )
+        memory = Memory(shape=source.shape(), depth=self._window.stride, init=[])
         m.submodules[f"{self._name}_line_{name}"] = memory
         write, read = memory.write_port(), memory.read_port()
         m.d.comb += [write.addr.eq(addresses[0]), write.data.eq(source), write.en.eq(step)]
-        m.d.comb += read.addr.eq(addresses[1])
+        # Saying so spares the RAM a bypass multiplexer, which would lie on the slowest path.
+        collides = step & (addresses[0] == addresses[1])
+        m.d.comb += [read.addr.eq(addresses[1]), read.en.eq(~collides)]
         m.d.sync += tap.eq(read.data)

@@ -1,6 +1,11 @@
 """Cells and clock rate of FIR cores, against a transposed form that leaves products to Yosys."""
 
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
+from measuring import table
 from scipy import signal
 
 import tapsmith
@@ -28,9 +33,42 @@ def by_hand(taps: list[int], target: str) -> Synthesis:
         f"  reg signed [{bits - 1}:0] {', '.join(f's{k}' for k in range(len(taps)))};\n"
         f"  assign out = s0;\n  always @(posedge clk) begin\n    x <= in;\n{sums}  end\nendmodule\n"
     )
-    return synthesize(verilog.encode(), "plain", TARGETS[target])
+    fpga = TARGETS[target]
+    without_dsp = replace(fpga, synthesis=fpga.synthesis + " -nodsp" * (fpga.router == "ecp5"))
+    return synthesize(verilog.encode(), "plain", without_dsp)
 
 
 def ours(taps: list[int], target: str, **hardware: object) -> Synthesis:
     spec = {"kind": "fir", "filter": {"coefficients": taps}, "output": {"bits": "full"}}
     return tapsmith.build(spec | {"hardware": {"backpressure": False} | hardware}).synth(target)
+
+
+def cell(result: Synthesis, peer: Synthesis) -> str:
+    assert result.fmax_mhz and peer.fmax_mhz
+    ratios = f"{result.cells / peer.cells:.2f}", f"{result.fmax_mhz / peer.fmax_mhz:.2f}"
+    return f"{result.cells} | {result.fmax_mhz:.0f} | {' | '.join(ratios)}"
+
+
+def measure() -> Iterator[tuple[str, str]]:
+    header = "Cells", "MHz", "Cells ×", "MHz ×"
+    rows, plain = [], {}
+    for target, options in ("ice40-hx8k", {}), ("ecp5-25k", {"invert": False}):
+        for length in LENGTHS:
+            peer = by_hand(taps_of(length), target)
+            plain[target, length] = own = ours(taps_of(length), target, **options)
+            rows.append((target, length, peer.cells, f"{peer.fmax_mhz:.0f}", cell(own, peer)))
+            print(rows[-1], flush=True)
+    yield "cells", table(("Target", "Taps", "By hand: cells", "MHz", *header), rows)
+
+    variants = [
+        ("ice40-hx8k", {"backpressure": True}),
+        ("ice40-hx8k", {"multipliers": "carry-save"}),
+        ("ice40-hx8k", {"pipeline": "none"}),
+        ("ice40-hx8k", {"invert": False}),
+        ("ecp5-25k", {"invert": True}),
+    ]
+    rows = [
+        (target, ", ".join(f"`{k} = {json.dumps(v)}`" for k, v in keys.items()), cell(ours(taps_of(31), target, **keys), plain[target, 31]))
+        for target, keys in variants
+    ]
+    yield "cells-options", table(("Target", "Change", *header), rows)

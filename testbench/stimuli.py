@@ -13,8 +13,9 @@ from ..fixedpoint.datapath import Datapath
 from ..fixedpoint.formats import Format
 from ..fixedpoint.streams import Beats
 
-#: A common scene is cut to this many beats and clocks, however long the core remembers.
-_MOST_BEATS, _MOST_CLOCKS = 4200, 80_000
+#: The noise and the worst case are cut to so many beats and clocks, however long the core
+#: remembers. The other scenes get fewer clocks.
+_MOST_BEATS, _MOST_CLOCKS, _BRIEF_CLOCKS = 4200, 140_000, 12_000
 #: A setting holds for about this many beats.
 _SETTING_BEATS = 40
 
@@ -71,7 +72,8 @@ def common_scenes(
     random, words = np.random.default_rng(seed), datapath.input.words
     least = 2 * lead_beats(datapath, legal) + 4 * math.ceil(1 / datapath.rates[-1]) + 8
     most = max(min(_MOST_BEATS, int(_MOST_CLOCKS / datapath.interval)), least)
-    span = min(datapath.memory + least, most)
+    brief = max(min(most, int(_BRIEF_CLOCKS / datapath.interval)), least)
+    span = min(datapath.memory + least, brief)
 
     def noise(count: int) -> Beats:
         beats = [random_words(random, word.format, count) for word in words]
@@ -93,13 +95,16 @@ def common_scenes(
         beats = legal(beats)
         return Scene(name, beats, datapath.run(beats), *stalls, cut_short=cut_short)
 
-    busy = min(max(span, 300), most)
+    busy = min(max(span, 300), brief)
     scenes = [
-        scene("full-scale noise", noise(noise_beats or min(max(2 * span, 600), most))),
+        scene(
+            "full-scale noise",
+            noise(noise_beats or min(max(2 * (datapath.memory + least), 600), most)),
+        ),
         scene("impulse", levels((np.arange(span) == 0).astype(int), first_lane_only=True)),
         scene("step", levels(np.repeat([1, -1], span))),
     ]
-    worst = datapath.blocks[0].worst_cases(2 * most)
+    worst = datapath.blocks[0].worst_cases(most)
     if worst is not None:
         scenes.append(scene("worst case", worst))
     if datapath.reload:

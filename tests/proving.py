@@ -1,5 +1,6 @@
 """Putting cores and bare blocks through the bench."""
 
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 import tapsmith
 from tapsmith.fixedpoint.datapath import Datapath
+from tapsmith.flow.verification import scenes_for
 from tapsmith.hdl.verilog import convert
 from tapsmith.testbench.simulation import simulate
 from tapsmith.testbench.simulators import run_verilator
@@ -24,9 +26,16 @@ def noise(core, count, seed=0):
     return random_words(np.random.default_rng(seed), core.input.format, count)
 
 
+def quicker_simulator(core):
+    """Verilator where the simulation is long enough to pay for its build."""
+    beats = sum(len(scene.inputs[0]) for scene in scenes_for(core.design))
+    effort = beats * core.design.datapath.interval * (core.cost["register_bits"] + 1000)
+    return "verilator" if effort > 1e8 and shutil.which("g++") else None
+
+
 def prove(core, simulator=None):
     """The core verifies, and has the latency and the rate that it states."""
-    verification = core.verify(simulator)
+    verification = core.verify(simulator or quicker_simulator(core))
     assert verification.passed, verification.problem
     assert verification.simulation.latency_clocks == core.latency_clocks
     assert verification.simulation.clocks_per_beat <= np.ceil(float(core.design.datapath.interval))

@@ -37,10 +37,7 @@ def test_full_output_is_the_exact_boxcar_sums(key, factor, stages, delay):
 def test_pruning_saves_bits_and_keeps_unity_gain_within_one_lsb():
     keys = {"decimate": 25, "stages": 4}
     pruned, full = cic(keys), cic(keys, output={"bits": "full"})
-    widths = [
-        [w.format.bits for w in c.design.datapath.blocks[1].input.words] for c in (pruned, full)
-    ]
-    assert widths[0][0] < widths[1][0] - 6
+    assert pruned.cost["register_bits"] < 0.85 * full.cost["register_bits"]
     x = np.r_[noise(pruned, 2000), [-32768] * 300, [32767] * 300]
     exact = boxcar_sums(x, 25, 4, 1, 25).astype(float) / 25**4
     assert pruned.error_bound_lsb < 1

@@ -1,0 +1,10 @@
+"""`tapsmith schema`."""
+
+import json
+
+
+def schema() -> None:
+    """Print the JSON Schema of spec files, for editors."""
+    from ..flow.jobs import spec_schema
+
+    print(json.dumps(spec_schema(), indent=2))

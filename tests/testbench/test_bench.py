@@ -1,0 +1,139 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cocotb_tools.runner import get_runner
+from proving import fir, noise
+
+import tapsmith
+from tapsmith.testbench.simulators import choose_simulator
+
+TAPS = [3, -45, 119, 256, 119, -45, 3]
+needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return tapsmith.load(fir(TAPS).save(tmp_path / "two wörds"))
+
+
+def edit(core, pattern, replacement):
+    path = core.folder / "core.v"
+    text, count = re.subn(pattern, replacement, path.read_text(encoding="utf-8"), count=1)
+    assert count == 1
+    path.write_text(text, encoding="utf-8")
+
+
+@pytest.mark.parametrize("simulator", [pytest.param("icarus", marks=needs_icarus), "verilator"])
+def test_one_wrong_tap_names_the_sample_and_both_values(saved, simulator):
+    good = saved.verify(simulator, waves=True)
+    assert good.passed
+    assert good.waves.stat().st_size > 1000
+    (saved.folder / "core.v").write_text(fir([*TAPS[:5], -44, 3]).verilog(), encoding="utf-8")
+    found = re.search(
+        r"at sample 5 of .*y should be (-?\d+), but is (-?\d+)", saved.verify(simulator).problem
+    )
+    assert found[1] != found[2]
+
+
+def test_a_dropped_beat_fails(saved):
+    dropping = (
+        "reg [7:0] n = 0; always @(posedge clk) n <= n + 1; assign m_axis_tvalid = n != 99 && "
+    )
+    edit(saved, "assign m_axis_tvalid = ", dropping)
+    assert not saved.verify().passed
+
+
+def test_a_core_that_ignores_back_pressure_fails(saved):
+    edit(saved, r"\.m_axis__ready\([^)]*\)", ".m_axis__ready(1'b1)")
+    assert "stalls on both sides" in saved.verify().problem
+
+
+def test_a_core_that_ignores_the_reset_fails(saved):
+    edit(saved, r"\.rst\(rst\)", ".rst(1'b0)")
+    assert not saved.verify().passed
+
+
+@needs_icarus
+def test_an_x_fails(saved):
+    edit(saved, r"assign m_axis_tdata = ([^;]*);", r"assign m_axis_tdata = (\1) ^ 1'bx;")
+    assert "but is X" in saved.verify("icarus").problem
+
+
+def test_a_model_that_strays_from_its_reference_fails(monkeypatch):
+    core = fir(TAPS)
+    exact = type(core.design).reference
+    monkeypatch.setattr(type(core.design), "reference", lambda *a: {"y": exact(*a)["y"] * 1.001})
+    assert "past its bound" in core.verify().problem
+
+
+@needs_icarus
+def test_the_plain_testbench_runs_by_itself_as_verilog_2005(saved):
+    def run():
+        compiling = ["iverilog", "-g2005", "-o", "tb", "core_tb.v", "core.v"]
+        subprocess.run(compiling, cwd=saved.folder, check=True)
+        return subprocess.run(
+            ["vvp", "tb"], cwd=saved.folder, capture_output=True, text=True
+        ).stdout
+
+    assert run().startswith("PASS")
+    edit(saved, r" \+ ", " - ")
+    assert run().startswith("FAIL: wrong output")
+
+
+def test_missing_tools_are_named(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(tapsmith.MissingTool, match="apt install iverilog"):
+        choose_simulator("icarus")
+    with pytest.raises(tapsmith.MissingTool, match=r"needs g\+\+ and make"):
+        choose_simulator()
+
+
+AXI_BENCH = """
+import itertools, json, cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
+async def packet(dut):
+    Clock(dut.clk, 10, "ns").start()
+    source, sink = (
+        kind(AxiStreamBus.from_prefix(dut, prefix), dut.clk, dut.rst, byte_lanes=1)
+        for kind, prefix in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
+    )
+    source.set_pause_generator(itertools.cycle([0, 0, 1]))
+    sink.set_pause_generator(itertools.cycle([1, 0, 1, 1, 0]))
+    dut.rst.value = 1
+    await ClockCycles(dut.clk, 2)
+    dut.rst.value = 0
+    words = json.load(open("x.json"))
+    await source.send(AxiStreamFrame(words, tuser=[k % 4 for k in range(len(words))]))
+    frame = await sink.recv()
+    json.dump([frame.tdata, frame.tuser], open("y.json", "w"))
+"""
+
+
+@needs_icarus
+def test_cocotbext_axi_can_drive_a_core(tmp_path, monkeypatch):
+    core = fir(TAPS, output={"bits": 16}, hardware={"user_bits": 2})
+    x = noise(core, 60)
+    (tmp_path / "core.v").write_text(core.verilog(), encoding="utf-8")
+    (tmp_path / "axi_bench.py").write_text(AXI_BENCH)
+    (tmp_path / "x.json").write_text(json.dumps((x & 0xFFFF).tolist()))
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    runner = get_runner("icarus")
+    runner.build(
+        sources=[tmp_path / "core.v"],
+        hdl_toplevel="core",
+        build_dir=tmp_path,
+        timescale=("1ns", "1ps"),
+    )
+    runner.test(test_module="axi_bench", hdl_toplevel="core", build_dir=tmp_path)
+    data, user = json.loads((tmp_path / "y.json").read_text())
+    assert np.array_equal(data, core.model(x) & 0xFFFF)
+    assert user == [k % 4 for k in range(60)]

@@ -68,7 +68,11 @@ def measure() -> Iterator[tuple[str, str]]:
         ("ecp5-25k", {"invert": True}),
     ]
     rows = [
-        (target, ", ".join(f"`{k} = {json.dumps(v)}`" for k, v in keys.items()), cell(ours(taps_of(31), target, **keys), plain[target, 31]))
+        (
+            target,
+            ", ".join(f"`{k} = {json.dumps(v)}`" for k, v in keys.items()),
+            cell(ours(taps_of(31), target, **keys), plain[target, 31]),
+        )
         for target, keys in variants
     ]
     yield "cells-options", table(("Target", "Change", *header), rows)

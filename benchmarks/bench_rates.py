@@ -8,7 +8,12 @@ from measuring import table, timed
 import tapsmith
 from tapsmith.designs.catalogue import example_path
 
-BANDS = {"passband": [0, 0.025], "stopband": [0.0312, 1], "ripple_db": 0.2626, "attenuation_db": 100}
+BANDS = {
+    "passband": [0, 0.025],
+    "stopband": [0.0312, 1],
+    "ripple_db": 0.2626,
+    "attenuation_db": 100,
+}
 
 
 def placed(core: tapsmith.Core, target: str) -> list[object]:
@@ -20,10 +25,16 @@ def measure() -> Iterator[tuple[str, str]]:
     header = "Multipliers", "Cells", "DSP blocks", "RAM blocks", "MHz"
     lowpass, rows = tomllib.loads(example_path("lowpass").read_text()), []
     for clocks in 1, 4, 16, 64:
-        core = tapsmith.build(lowpass | {"hardware": {"clocks_per_sample": clocks, "invert": False}})
-        rows.append(["`lowpass` on ECP5", clocks, core.cost["multipliers"], *placed(core, "ecp5-25k")])
+        core = tapsmith.build(
+            lowpass | {"hardware": {"clocks_per_sample": clocks, "invert": False}}
+        )
+        rows.append(
+            ["`lowpass` on ECP5", clocks, core.cost["multipliers"], *placed(core, "ecp5-25k")]
+        )
     core = tapsmith.build(example_path("stereo"))
-    rows.append(["`stereo` on iCE40 UP5K", 250, core.cost["multipliers"], *placed(core, "ice40-up5k")])
+    rows.append(
+        ["`stereo` on iCE40 UP5K", 250, core.cost["multipliers"], *placed(core, "ice40-up5k")]
+    )
     yield "time-sharing", table(("Example", "`clocks_per_sample`", *header), rows)
 
     rows = []
@@ -33,4 +44,7 @@ def measure() -> Iterator[tuple[str, str]]:
         assert core.meets_spec
         sizes = (f"{core.cost[key]:,}" for key in ("adders", "register_bits", "memory_bits"))
         rows.append([core.design.summary(), effort, *sizes, f"{seconds:.0f} s"])
-    yield "ifir", table(("Core", "Effort", "Adders", "Register bits", "RAM bits", "Design time"), rows)
+    yield (
+        "ifir",
+        table(("Core", "Effort", "Adders", "Register bits", "RAM bits", "Design time"), rows),
+    )

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .. import TapsmithError, __version__
-from . import build, compare, export, mcm, new, run, synth, verify
+from . import build, compare, export, mcm, new, run, schema, synth, verify
 
 app = typer.Typer(
     help="From a filter specification to a small, verified fixed-point FPGA core.",
@@ -26,6 +26,7 @@ app.command()(run.run)
 app.command()(export.export)
 app.command()(synth.synth)
 app.command(context_settings=mcm.SETTINGS)(mcm.mcm)
+app.command()(schema.schema)
 
 
 def _show_version(wanted: bool) -> None:

@@ -15,6 +15,11 @@ FAMILIES = {
     "chain": "chain.spec:ChainSpec",
     "iir": "iir.spec:IirSpec",
     "lwd": "lwd.spec:LwdSpec",
+    "tracker": "tracker:TrackerSpec",
+    "recursive-fir": "recursive_fir.spec:RecursiveFirSpec",
+    "correction": "correction:CorrectionSpec",
+    "running-deviation": "running_deviation:RunningDeviationSpec",
+    "template-alarm": "template_alarm:TemplateAlarmSpec",
     "2d": "image.spec:ImageSpec",
 }
 

@@ -1,6 +1,7 @@
-"""Handing out the example specs: `tapsmith new`."""
+"""Help with writing specs: the examples of `tapsmith new`, and the schema."""
 
 from pathlib import Path
+from typing import Any
 
 from ..designs.catalogue import example_path, examples
 from ..fixedpoint.errors import BadInput
@@ -17,3 +18,9 @@ def write_example(name: str, folder: Path) -> Path:
     except FileExistsError:
         raise BadInput(f"{target} is already there. Move or delete it first.") from None
     return target
+
+
+def spec_schema() -> dict[str, Any]:
+    from ..designs import schema  # It imports every family, which `new` has no need of.
+
+    return schema.spec_schema()

@@ -57,7 +57,9 @@ def test_only_designs_branch_on_a_kind(folder):
 def test_every_package_is_listed_for_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {path.parent for name in MAY_IMPORT for path in (ROOT / name).rglob("*.py")}
-    assert set(listed) == {"tapsmith"} | {".".join(["tapsmith", *f.relative_to(ROOT).parts]) for f in folders}
+    assert set(listed) == {"tapsmith"} | {
+        ".".join(["tapsmith", *f.relative_to(ROOT).parts]) for f in folders
+    }
 
 
 def test_no_file_is_a_bag_of_things():

@@ -25,7 +25,9 @@ def blocks(language):
     ]
 
 
-@pytest.mark.parametrize("text", [b for b in blocks("toml") if "kind" in tomllib.loads(b.values[0])])
+@pytest.mark.parametrize(
+    "text", [b for b in blocks("toml") if "kind" in tomllib.loads(b.values[0])]
+)
 def test_specs_build_and_meet_their_limits(text):
     assert tapsmith.build(tomllib.loads(text)).meets_spec
 

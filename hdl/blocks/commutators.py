@@ -18,7 +18,8 @@ class ScatterComponent(BlockComponent, block=Scatter):
 
     def __init__(self, block: Scatter, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self.latency = 1 if block.input.frame == 1 else 3
+        self.holds_frames = block.input.frame > 1
+        self.latency = 3 if self.holds_frames else 1
 
     def elaborate(self, platform: Any) -> Module:
         m, advance = Module(), self.advance_signal()

@@ -29,3 +29,8 @@ def test_hardware_equals_the_model(frame, counts):
     first = gather(source, 3)
     lint(prove_blocks(first, Scatter.of(first.output, *counts)).with_header([]))
     prove_blocks(Scatter.of(first.output, *counts), backpressure=False)
+
+
+def test_latency_covers_two_held_frames():
+    first = Scatter.of(stream(frame=3), 2)
+    prove_blocks(first, Scatter.of(first.output, 3))

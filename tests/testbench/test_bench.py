@@ -41,11 +41,11 @@ def test_one_wrong_tap_names_the_sample_and_both_values(saved, simulator):
 
 
 def test_a_dropped_beat_fails(saved):
-    dropping = (
-        "reg [7:0] n = 0; always @(posedge clk) n <= n + 1; assign m_axis_tvalid = n != 99 && "
-    )
-    edit(saved, "assign m_axis_tvalid = ", dropping)
-    assert not saved.verify().passed
+    counter = "  reg [7:0] n = 0; always @(posedge clk) n <= n + 1;\n  wire v;\n"
+    edit(saved, r"(  output m_axis_tvalid;\n)", rf"\1{counter}")
+    edit(saved, r"\(m_axis_tvalid\)", "(v)")
+    edit(saved, "endmodule", "assign m_axis_tvalid = v && n != 99;\nendmodule")
+    assert "wrong output" in saved.verify().problem
 
 
 def test_a_core_that_ignores_back_pressure_fails(saved):

@@ -1,0 +1,1 @@
+"""`kind = "recursive-fir"`: long FIR filters whose cost does not grow with their length."""

@@ -88,13 +88,13 @@ class CicSpec(Spec):
             if keys.has_bands:
                 raise ValueError("filter.passband: is missing. The other band keys need it")
             return None
-        keys = keys.model_copy(update={"ripple_db": keys.ripple_db or (0.1,)})
+        ripple = keys.ripple_db or (0.1,)
         if keys.stopband or keys.attenuation_db:
-            return band_mask(self, keys)
+            return band_mask(self, keys.model_copy(update={"ripple_db": ripple}))
         nyquist, (low, high) = self.nyquist * keys.interpolate, keys.passband[0]
         check_band("filter.passband", low, high, self, nyquist)
         return Mask(
-            (Band(0.0, high / nyquist, True, keys.ripple_db[0]),), self.coefficients.gain == "unity"
+            (Band(0.0, high / nyquist, True, ripple[0]),), self.coefficients.gain == "unity"
         )
 
     @model_validator(mode="after")
@@ -357,6 +357,7 @@ class Cic(Design, tag="cic"):
 
     def exhibits(self) -> list[Exhibit]:
         nyquist = self.spec.nyquist * self.spec.filter.interpolate
+        ideal, quantized = self._responses()
         registers = tuple(
             (node.name.replace("_", " "), word.bits, word.fraction_bits)
             for block in self.datapath.blocks
@@ -365,6 +366,6 @@ class Cic(Design, tag="cic"):
             if node.name.startswith(("integrator", "comb")) and node.op in ("wrap", "sum")
         )
         return [
-            *magnitude_plots(self.spec, *self._responses(), self.spec.mask, nyquist),
+            *magnitude_plots(self.spec, ideal, quantized, self.spec.mask, nyquist),
             Table("Registers", ("Stage", "Bits", "Fraction bits"), tuple(dict.fromkeys(registers))),
         ]

@@ -332,7 +332,8 @@ class Correction(Design, tag="correction"):
 
     def exhibits(self) -> list[Exhibit]:
         (frequencies, ideal, own), pulse, spec = self._responses, self._pulse, self.spec
-        whole = magnitude_plots(spec, *(Response(frequencies, np.abs(h)) for h in (ideal, own)))[0]
+        wanted, built = (Response(frequencies, np.abs(h)) for h in (ideal, own))
+        whole = magnitude_plots(spec, wanted, built)[0]
         zeros, roots, gain = spec.sensor()
         s = 2j * np.pi * frequencies[:, None] * spec.nyquist
         sensor = gain * np.prod(1 - s / zeros, axis=1) / np.prod(1 - s / roots, axis=1)

@@ -280,7 +280,7 @@ class Tracker(Design, tag="tracker"):
         frequencies = np.unique(np.r_[grid(self.observer.modes[0], 1200), np.linspace(0, 1, 400)])
         first, pair = self.spec.filter.outputs[0], (self.ideal_observer, self.observer)
         late = np.exp(-1j * np.pi * frequencies * self.observer.lag) * (first == "residual")
-        responses = [
+        ideal, quantized = [
             Response(frequencies, np.abs(own.responses(frequencies)[0] - late)) for own in pair
         ]
         step = np.ones(_settling(self.observer, 6))
@@ -289,7 +289,7 @@ class Tracker(Design, tag="tracker"):
         )
         gains = tuple(enumerate(zip(*(own.gains.tolist() for own in pair), strict=True)))
         return [
-            *magnitude_plots(self.spec, *responses),
+            *magnitude_plots(self.spec, ideal, quantized),
             Plot("Step response", "Sample", "Value", curves),
             Table(
                 "Kalman gains",

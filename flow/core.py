@@ -195,6 +195,8 @@ class Core:
         fpga = target_named(target)
         if verify and fpga.router != "ice40":
             raise BadInput("Only iCE40 netlists can be verified. Use a target like ice40-hx8k.")
+        if fpga.router != "ice40" and b" not_" in self.source():
+            progress.note(f"On {target}, hardware.invert = false makes this core smaller.")
         result = synthesize(self.source(), self.name, fpga, seed=seed, keep_netlist=verify)
         if verify:
             cells = {"ice40-cells.v": ice40_cell_models()}

@@ -10,6 +10,9 @@ from amaranth.lib.memory import Memory
 
 #: A delay goes to RAM from this many steps and bits on.
 RAM_STEPS, RAM_BITS = 10, 128
+#: Marks a register that the Verilog leaves without one: on ECP5, a register that starts at zero
+#: cannot be set to ones for free.
+NO_INITIAL_VALUE = "no_initial_value"
 
 
 def in_ram(value: Any, steps: int) -> bool:
@@ -48,7 +51,9 @@ class Delays:
             self.on_step(register.eq(value))
             value = register
         self.on_step(result.eq(~value if inverted else value))
-        self._inverted += [result] * inverted
+        if inverted:
+            self._inverted.append(result)
+            result.attrs[NO_INITIAL_VALUE] = 1
 
     def finish(self, name: str) -> None:
         """Add the logic to the module. Long delays of equal length share one RAM."""
@@ -66,7 +71,8 @@ class Delays:
             # A reset cannot clear RAM, so its words are masked until it has been refilled.
             filled = Signal(name=f"{name}_filled_{steps}")
             m.d.comb += [write.addr.eq(behind), write.data.eq(source), write.en.eq(self._step)]
-            m.d.comb += [read.addr.eq(ahead), read.en.eq(self._step)]
+            # The addresses always differ. Showing that spares the RAM a bypass multiplexer.
+            m.d.comb += [read.addr.eq(ahead), read.en.eq(self._step & (ahead != behind))]
             last = ahead == depth - 1
             self._moves += [behind.eq(ahead), ahead.eq(Mux(last, 0, ahead + 1))]
             self._moves += [filled.eq(filled | (ahead == 0)), result.eq(Mux(filled, read.data, 0))]

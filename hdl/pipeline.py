@@ -11,11 +11,11 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib.memory import Memory
 
 from ..fixedpoint.analysis import Analysis
@@ -41,6 +41,8 @@ from .streams import resized, shape_of
 
 #: Larger tables are written as ROM, which synthesis can put in block RAM.
 _LARGEST_LOGIC_TABLE = 16
+#: The carry reaches an adder's top bits so late that their operands can pass a LUT first.
+_LATE_BITS = 10
 
 
 @dataclass(eq=False)
@@ -161,14 +163,16 @@ class Pipeline:
                 adders.append((operands, any(signs)))
         inputs = {id(value) for value in self._values[: len(circuit.inputs)]}
 
-        def can_twin(copy: _Copy) -> bool:
+        def twins_cheaply(copy: _Copy) -> bool:
             """Whether a second register of the other polarity costs no more than an inverter."""
             source = copy.source
             return not copy.delays and bool(
                 source and (source.source or id(source.signal) in inputs)
             )
 
-        adders.sort(key=lambda a: (any(map(can_twin, a[0])), -max(len(c.signal) for c in a[0])))
+        adders.sort(
+            key=lambda a: (any(map(twins_cheaply, a[0])), -max(len(c.signal) for c in a[0]))
+        )
         feeds = {
             copy: (leads.get(id(copy.source.signal), copy.source), len(copy.signal))
             for copy in self._registers
@@ -177,21 +181,29 @@ class Pipeline:
             and not in_ram(copy.signal, copy.steps)
         }
         inverted = inverted_registers(((a, b, minus) for (a, b), minus in adders), feeds)
-        twins: dict[_Copy, _Copy] = {}
-        for operands, subtracts in adders:
-            clash = (operands[0] in inverted) ^ (operands[1] in inverted) != subtracts
-            options = [k for k, copy in enumerate(operands) if clash and can_twin(copy)]
-            if options:
-                k = max(options, key=lambda k: operands[k] in twins)
-                operands[k] = twins.setdefault(operands[k], replace(operands[k]))
-        for copy, twin in twins.items():
-            self._registers.append(twin)
-            inverted |= set() if copy in inverted else {twin}
         for copy in filter(inverted.__contains__, self._registers):
             copy.inverted = True
-            copy.signal = Signal(
-                copy.signal.shape(), name=f"not_{copy.signal.name}", reset_less=True
-            )
+            name = f"not_{copy.signal.name}"
+            copy.signal = Signal(copy.signal.shape(), name=name, reset_less=True)
+        twins: dict[_Copy, _Copy] = {}
+        for operands, subtracts in adders:
+            clash = operands[0].inverted ^ operands[1].inverted != subtracts
+            options = [k for k, c in enumerate(operands) if clash and c.source and not c.delays]
+            if options:
+                k = max(options, key=lambda k: (operands[k] in twins, twins_cheaply(operands[k])))
+                if (copy := operands[k]) not in twins:
+                    twins[copy] = self._twin(copy, 0 if twins_cheaply(copy) else _LATE_BITS)
+                operands[k] = twins[copy]
+
+    def _twin(self, copy: _Copy, late_bits: int) -> _Copy:
+        """A pipeline register's complement, from a register of its own: an inverter in front of a
+        carry chain would be the slowest path. The top `late_bits` have time for one."""
+        assert copy.source is not None
+        value, width = copy.source.value, max(len(copy.signal) - late_bits, 1)
+        register = Signal(width, name=f"{copy.signal.name}_twin", reset_less=True)
+        self._moves.append(register.eq((value if copy.inverted else ~value)[:width]))
+        bits = resized(Cat(register, (~copy.signal)[width:]), copy.signal.shape())
+        return _Copy(bits, inverted=not copy.inverted)
 
     def _logic(self, index: int) -> Any:
         analysis, stage = self._analysis, self._stages[index]

@@ -32,8 +32,8 @@ def inverted_registers(
         if first is not second:
             flip = first[ends[0]] ^ second[ends[1]] ^ subtracts
             small, large = sorted((first, second), key=len)
-            for member, side in small.items():
-                large[member] = side ^ flip
+            for member, own in small.items():
+                large[member] = own ^ flip
                 groups[member] = large
 
     borders: dict[int, list[tuple[Register | None, Register | None, int]]] = defaultdict(list)

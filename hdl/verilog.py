@@ -13,6 +13,7 @@ from amaranth.hdl._ir import PortDirection
 from ..fixedpoint.datapath import Datapath
 from ..fixedpoint.ports import RELOAD, core_ports
 from .core import CoreComponent, payload_words
+from .delays import NO_INITIAL_VALUE
 from .streams import join, resized, split
 
 #: What Verilator's -Wall says of any Yosys netlist: registers have initial values, operands are
@@ -103,6 +104,7 @@ def _to_verilog(text: str, name: str) -> str:
         text,
         flags=re.MULTILINE,
     )
+    text = re.sub(rf"attribute \\init \S+\s+attribute \\{NO_INITIAL_VALUE} 1", "", text)
     script = (
         f"read_rtlil <<rtlil\n{text}\nrtlil\nproc -norom\nmemory_collect\nwrite_verilog -noattr"
     )

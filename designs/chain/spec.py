@@ -64,7 +64,9 @@ def _stage_specs(tables: Any, shared: Mapping[str, Any], folder: Path) -> list[S
     specs, rate, hardware = [], Fraction(1), shared.get("hardware", Hardware())
     for number, table in enumerate(tables, start=1):
         if not isinstance(table, Spec):
-            own = {key: value for key, value in table.items() if isinstance(value, Mapping)}
+            own: dict[str, Any] = {
+                key: value for key, value in table.items() if isinstance(value, Mapping)
+            }
             keys = {key: value for key, value in table.items() if key not in own}
             own |= {key: keys.pop(key) for key in ("kind", "name", "sample_rate") if key in keys}
             own["filter"] = keys | dict(own.get("filter", {}))

@@ -158,8 +158,9 @@ class FirSpec(Spec):
         bands = getattr(self.filter, key)
         if bands is None or len(bands) != 1:
             raise ValueError(f"filter.{key}: this response needs one band, [low, high]")
-        check_band(f"filter.{key}", *bands[0], self, self.filter_nyquist)
-        return bands[0][0] / self.filter_nyquist, min(bands[0][1] / self.filter_nyquist, 1.0)
+        (low, high), nyquist = bands[0], self.filter_nyquist
+        check_band(f"filter.{key}", low, high, self, nyquist)
+        return low / nyquist, min(high / nyquist, 1.0)
 
     def _half_band_mask(self) -> Mask:
         keys = self.filter

@@ -185,7 +185,8 @@ class Ifir(Design, tag="ifir"):
 
     def exhibits(self) -> list[Exhibit]:
         nyquist = self.spec.nyquist * self.spec.filter.interpolate
-        plots = magnitude_plots(self.spec, *self._responses(16), self.spec.mask, nyquist)
+        ideal, quantized = self._responses(16)
+        plots = magnitude_plots(self.spec, ideal, quantized, self.spec.mask, nyquist)
         names = ["shaping", *(f"image reject {n}" for n in range(1, len(self.stages)))]
         curves, rows = [], []
         for name, stage in zip(names, self.stages, strict=True):

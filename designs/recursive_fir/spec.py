@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -146,17 +147,20 @@ class RecursiveFirSpec(Spec):
         keys, output = self.filter, self.output.format(self.input.format)
         assert output is not None
         if keys.components:
-            ideal, *parts = self._components()
-            recursion, taps = Damped, damped_taps(*parts, keys.length)
+            ideal, inputs, poles = self._components()
+            recursion, taps = (
+                partial(Damped, inputs, poles),
+                damped_taps(inputs, poles, keys.length),
+            )
         else:
-            parts = [self.weights()]
-            recursion, ideal = Harmonics, harmonic_taps(parts[0], keys.length)
+            weights = self.weights()
+            recursion, ideal = partial(Harmonics, weights), harmonic_taps(weights, keys.length)
             taps = ideal
         lsb, gain = float(output.lsb), float(np.abs(taps).sum())
         blocks = [self._mixer(_MIXER_LSB * lsb / gain)] if keys.demodulate else []
         source = blocks[0].output if blocks else input_stream(self)
         error = (_FILTER_LSB if blocks else _FILTER_LSB + _MIXER_LSB) * lsb
-        structure = recursion(*parts, keys.length, source.data[0].format, error)  # pyright: ignore
+        structure = recursion(keys.length, source.data[0].format, error)
         block = circuit_block(self, on_each_part(structure), source=source)
         last = float(max(map(abs, rounding_error(None, self.output.rounding)))) * lsb
         blocks.append(

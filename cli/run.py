@@ -33,9 +33,8 @@ def run(
     if wrong := [setting for setting in settings or [] if "=" not in setting]:
         raise BadInput(f"--set {wrong[0]}: write it as NAME=VALUE.")
     with showing_progress():
-        from ..designs.files.contents import Hints
         from ..flow.jobs import open_design
-        from ..flow.samplefiles import run_file
+        from ..flow.samplefiles import Hints, run_file
 
         written = run_file(
             open_design(design),

@@ -167,7 +167,7 @@ def _lowered(spec: Spec, circuit: Circuit, multipliers: Multipliers | None) -> C
         return lower(circuit, multipliers or constant_multipliers(spec))
     if circuit.has_feedback:
         raise BadInput(
-            'hardware.multipliers: "carry-save" is for filters without feedback. Use "adders".'
+            'hardware.multipliers: "carry-save" cannot build feedback or decimation. Use "adders".'
         )
     return lower_to_carry_save(circuit, partial(carry_save_graph, effort=spec.coefficients.effort))
 

@@ -112,7 +112,10 @@ class Design(Tagged, ABC):
         """The input on which the report measures the signal-to-noise ratio: white noise at up to
         half of full scale."""
         stream = self.datapath.input
-        count = min(max(8 * self.datapath.memory, 1 << 14), 1 << 19) * stream.lanes
+        memory, rate = self.datapath.memory, self.datapath.rates[-1]
+        # The second figure bounds the work of convolving with a very long filter.
+        count = max(min(8 * memory, 3 * 10**9 // memory), math.ceil(64 / rate), 1 << 14)
+        count = min(count, 1 << 19) * stream.lanes
         signals = {}
         for field in stream.data:
             word = field.format

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ...fixedpoint.errors import BadInput
 from ..arrays import Taps
 from ..assembly import datapath
 from ..mask import Band, BandKeys, Mask, check_band, decibels
@@ -214,7 +215,17 @@ class FirSpec(Spec):
         return ideal * 2**shift, FixedTaps(taps.words, taps.fraction_bits - shift)
 
     def design(self) -> Fir:
-        return self.realized(*self.quantized())
+        (ideal, taps), wanted = self.quantized(), self.coefficients
+        if not any(taps.words):
+            raise BadInput(
+                "coefficients.fraction_bits: every tap rounds to zero. Raise or remove it."
+            )
+        if wanted.bits and taps.bits > wanted.bits:
+            raise BadInput(
+                f"coefficients.bits: at {taps.fraction_bits} fraction bits the taps need "
+                f"{taps.bits} bits. Raise bits, or lower fraction_bits."
+            )
+        return self.realized(ideal, taps)
 
     def realized(self, ideal: np.ndarray, taps: FixedTaps) -> Fir:
         """The core for chosen taps."""

@@ -126,7 +126,7 @@ class MacFirComponent(BlockComponent, block=MacFir):
         nothing = Const(0, len(line[0]))
         samples = [nothing if lag is None else line[lag + 1] for lag in lags]
         taps = store.read(Const(0, 1), store.bank(Const(-1), Const(0)))
-        sidebands = self._later(Cat(self.inputs[parts:]), "sidebands")
+        sidebands = Cat(self._later(word, "sideband") for word in self.inputs[parts:])
         valid = self._later(self.s_axis.valid, "valid", reset=True)
         return self._operands(samples, taps, [Const(1), Const(1)], sidebands), valid
 

@@ -131,3 +131,12 @@ def test_given_taps_are_checked_against_bands():
     core = tapsmith.build(spec(keys))
     assert not core.meets_spec
     assert "before quantizing" in core.design.notes()[0]
+
+
+@pytest.mark.parametrize(
+    ("coefficients", "problem"),
+    [({"bits": 6, "fraction_bits": 8}, "need 9 bits"), ({"fraction_bits": -2}, "rounds to zero")],
+)
+def test_a_binary_point_that_loses_the_taps_is_refused(coefficients, problem):
+    with pytest.raises(tapsmith.BadInput, match=problem):
+        fir([0.3, 0.9, 0.3], coefficients=coefficients)

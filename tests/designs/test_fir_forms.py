@@ -105,6 +105,7 @@ def test_reload_covers_any_taps_that_fit():
     core = fir([1, 0, 1], coefficients={"bits": 8}, hardware={"multipliers": "dsp", "reload": True})
     assert core.model([-32768] * 3, taps=[-128] * 3).tolist() == [k << 22 for k in (1, 2, 3)]
     assert core.output.format.max_raw >= 3 << 22
+    lint(core.verilog())
     with pytest.raises(tapsmith.BadInput, match="3 integer taps of 8 bits"):
         core.model([0], taps=[128, 0, 0])
 

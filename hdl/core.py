@@ -43,8 +43,9 @@ class CoreComponent(wiring.Component):
         for block in reversed(datapath.blocks):
             self.blocks.insert(0, BlockComponent.of(block, stalls))
             stalls = stalls or not self.blocks[0].always_ready
-        # A frame that one block has held back takes a clock a beat to fill the next that holds one.
-        refills = [block.block.input.frame - 1 for block in self.blocks if block.holds_frames][1:]
+        # A frame that one block has held back takes a clock a beat to fill the later ones.
+        first = next((k for k, block in enumerate(self.blocks) if block.bursts), len(self.blocks))
+        refills = [block.lead - 1 for block in self.blocks[first + 1 :]]
         self.latency = sum(block.latency for block in self.blocks) + sum(refills)
 
         def port(beat: Stream) -> stream.Signature:

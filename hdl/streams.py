@@ -69,8 +69,10 @@ class BlockComponent(wiring.Component):
     latency: int
     #: Whether `s_axis.ready` stays high for as long as `m_axis.ready` does.
     always_ready: bool = True
-    #: Whether the first output waits for a whole frame of input.
-    holds_frames: bool = False
+    #: The input beats that the first output waits for.
+    lead: int = 1
+    #: Whether a whole frame follows the first output, one beat a clock, with no more input.
+    bursts: bool = False
     _classes: ClassVar[dict[type[Block], type[BlockComponent]]] = {}
 
     def __init_subclass__(cls, block: type[Block]) -> None:

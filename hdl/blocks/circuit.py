@@ -19,6 +19,7 @@ class CircuitComponent(BlockComponent, block=CircuitBlock):
         super().__init__(block, stalls)
         self.schedule = schedule(block.analysis, block.logic_depth)
         self.latency = self.schedule.latency
+        self.lead = block.gives.index(True) + 1
 
     def elaborate(self, platform: Any) -> Module:
         m, block = Module(), self.block

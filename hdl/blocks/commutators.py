@@ -18,8 +18,8 @@ class ScatterComponent(BlockComponent, block=Scatter):
 
     def __init__(self, block: Scatter, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self.holds_frames = block.input.frame > 1
-        self.latency = 3 if self.holds_frames else 1
+        self.lead, self.bursts = block.input.frame, True
+        self.latency = 3 if self.lead > 1 else 1
 
     def elaborate(self, platform: Any) -> Module:
         m, advance = Module(), self.advance_signal()

@@ -1,0 +1,82 @@
+"""The butterflies of a streaming FFT: radix 2², single-path delay feedback.
+
+After He and Torkelson (1996). Twiddle factors are circuits between these blocks.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..datapath import Block, Model
+from ..streams import Beats, Stream
+
+
+@dataclass(frozen=True)
+class Butterflies(Block, tag="butterflies"):
+    """Exact four-point DFTs of the beats that lie `size` / 4 apart in each run of `size`, with
+    bins 0, 2, 1 and 3 in the quarters of the result. A `size` of 2 is one two-point DFT."""
+
+    size: int
+
+    @staticmethod
+    def of(source: Stream, size: int) -> Butterflies:
+        (field,) = source.fields
+        bits = field.format.bits + (2 if size > 2 else 1) + (not field.format.signed)
+        word = replace(field.format, bits=bits, signed=True)
+        grown = replace(field, format=word, complex=field.complex or size > 2)
+        return Butterflies(source, replace(source, fields=(grown,)), size)
+
+    @property
+    def spans(self) -> list[int]:
+        """How far apart the two inputs of a butterfly lie, in each stage."""
+        return [self.size // 2, self.size // 4] if self.size > 2 else [1]
+
+    def start(self) -> Model:
+        dtype = self.output.words[0].format.dtype
+        stages = [_stage(span, number > 0, dtype) for number, span in enumerate(self.spans)]
+
+        def model(beats: Beats) -> Beats:
+            for stage in stages:
+                beats = stage(beats)
+            return beats
+
+        return model
+
+    def error_bound(self, input_errors: list[float]) -> list[float]:
+        return [max(input_errors) * 2 ** len(self.spans)] * len(self.output.words)
+
+    def output_spacing(self, input_spacing: int) -> int:
+        return 1
+
+    @property
+    def adders(self) -> int:
+        return 2 * len(self.input.words) + 4 * (self.size > 2)
+
+
+def _stage(span: int, rotates: bool, dtype: type) -> Model:
+    """Sums leave as their second operands come, and then the differences. If it `rotates`, the
+    second operands of every other run are first multiplied by -j."""
+    held, runs = np.zeros((2, 0), dtype), 0
+
+    def model(beats: Beats) -> Beats:
+        nonlocal held, runs
+        parts, before = 2 if rotates else len(beats), held.shape[1]
+        count = before + len(beats[0])
+        whole, rest = divmod(count, 2 * span)
+        words = np.zeros((parts, (whole + 1) * 2 * span), dtype)
+        words[:, :before] = held[:parts]
+        for part, new in zip(words, beats, strict=False):
+            part[before:count] = new
+        held = words[:, count - rest : count].copy()
+        pairs = words.reshape(parts, -1, 2, span)
+        a, b = pairs[:, :, 0], pairs[:, :, 1]
+        if rotates:
+            turned = b[:, (runs + 1) % 2 :: 2]
+            turned[0], turned[1] = turned[1].copy(), -turned[0]
+        runs += whole
+        result = np.stack([a + b, a - b], axis=2).reshape(parts, -1)
+        return list(result[:, max(before - span, 0) : count - min(rest, span)])
+
+    return model

@@ -1,0 +1,48 @@
+"""The RAM commutator and the butterflies: against numpy, in pieces, and in hardware."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from proving import prove_blocks
+
+from tapsmith.fixedpoint.blocks.butterflies import Butterflies
+from tapsmith.fixedpoint.blocks.reorder import Reorder
+from tapsmith.fixedpoint.formats import Format
+from tapsmith.fixedpoint.streams import Field, Stream
+
+COMPLEX = Stream((Field("x", Format(6), complex=True),))
+REAL = Stream((Field("x", Format(6, signed=False)),))
+SHUFFLE = Reorder(REAL, Stream(REAL.fields, lanes=2), 2, 3, (((0, 4, 1, 1),), ((2, 0, 5, 3),)))
+BLOCKS = [Butterflies.of(COMPLEX, 64), Butterflies.of(REAL, 4), Butterflies.of(REAL, 2), SHUFFLE]
+
+
+def noise(block, count):
+    random = np.random.default_rng(0)
+    return [random.integers(w.format.min_raw, w.format.max_raw, count) for w in block.input.words]
+
+
+def test_butterflies_are_four_point_transforms():
+    real, imag = noise(BLOCKS[0], 192)
+    bins = np.fft.fft((real + 1j * imag).reshape(3, 4, 16), axis=1)[:, [0, 2, 1, 3]]
+    y = BLOCKS[0].start()([real, imag])
+    assert np.array_equal(y[0] + 1j * y[1], bins.ravel())
+
+
+def test_reorder_reads_back_by_age_with_zeros_before_the_start():
+    first, second = SHUFFLE.start()([np.arange(1, 7)])
+    assert first.tolist() == [2, 0, 1, 1, 5, 1, 4, 4]
+    assert second.tolist() == [0, 2, 0, 0, 3, 5, 0, 2]
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_models_keep_their_state_between_calls(block):
+    beats, model = noise(block, 250), block.start()
+    cuts = [0, 0, 1, 2, 37, 50, 51, 64, 115, 250]
+    pieces = [model([w[a:b] for w in beats]) for a, b in pairwise(cuts)]
+    assert np.array_equal(np.hstack(pieces), block.start()(beats))
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_hardware_equals_the_model(block):
+    prove_blocks(block)

@@ -20,6 +20,7 @@ FAMILIES = {
     "correction": "correction:CorrectionSpec",
     "running-deviation": "running_deviation:RunningDeviationSpec",
     "template-alarm": "template_alarm:TemplateAlarmSpec",
+    "filter-bank": "banks.spec:FilterBankSpec",
     "2d": "image.spec:ImageSpec",
 }
 

@@ -1,0 +1,82 @@
+"""Filter banks: reconstruction, IFIR costs, the transmultiplexer, and channelizers on ECP5."""
+
+import runpy
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measuring import table, timed
+
+import tapsmith
+
+RECONSTRUCTING = {
+    "DFT, 32 bands by 16, Nyquist": {"bands": 32, "decimate": 16},
+    "The same, IFIR": {"bands": 32, "decimate": 16, "structure": "ifir"},
+    "DFT, 16 bands by 8, root Nyquist": {"bands": 16, "decimate": 8, "prototype": "root-nyquist"},
+    "Cosine, 8 bands": {"bands": 8, "modulation": "cosine"},
+    "MDFT, 32 bands": {"bands": 32, "modulation": "mdft"},
+}
+#: Bands, and the smallest device that has the multipliers.
+CHANNELIZERS = (64, "ecp5-25k"), (1024, "ecp5-45k")
+
+
+def bank(keys: dict[str, Any], **tables: Any) -> tapsmith.Core:
+    return tapsmith.build({"kind": "filter-bank", "filter": keys} | tables)
+
+
+def reconstruction() -> str:
+    rows = []
+    for name, keys in RECONSTRUCTING.items():
+        facts = bank(keys | {"side": "both"}).design.facts()
+        figures = "attenuation_db", "float_reconstruction_db", "reconstruction_db"
+        bits = facts["tap_bits"], facts["band_bits"]
+        rows.append([name, *(f"{facts[key]:.1f}" for key in figures), *bits])
+    return table(["Bank", "Stopband, dB", "Float, dB", "Core, dB", "Tap bits", "Band bits"], rows)
+
+
+def structures() -> str:
+    rows = []
+    for structure in "polyphase", "ifir":
+        core = bank({"bands": 64, "decimate": 32, "structure": structure}, input={"complex": True})
+        stopband = core.design.facts()["attenuation_db"]
+        rows.append([structure, f"{stopband:.1f}", *core.cost.values()])
+    header = ["Structure", "Stopband, dB", "Adders", "Multipliers", "Register bits", "Memory bits"]
+    return table(header, rows)
+
+
+def transmultiplexer() -> str:
+    example = runpy.run_path(str(Path(__file__).parent.parent / "examples/transmultiplexer.py"))
+    levels = range(4, 9)
+    rows = [
+        [level, f"{rate:.2e}", f"{example['loss_db'](level, rate):+.2f}"]
+        for level, rate in zip(levels, example["bit_error_rates"](levels), strict=True)
+    ]
+    return table(["Eb/N0, dB", "Bit error rate", "Loss against theory, dB"], rows)
+
+
+def channelizer(bands: int, target: str) -> list[object]:
+    def built() -> tapsmith.Core:
+        keys = {"bands": bands, "taps_per_band": 8}
+        core = bank(keys, input={"complex": True}, hardware={"invert": False})
+        core.save(folder)
+        return core
+
+    with tempfile.TemporaryDirectory() as folder:
+        core, build = timed(built)
+        placed = core.synth(target)
+    x = np.random.default_rng(0).integers(-(1 << 15), 1 << 15, (1 << 20, 2))
+    model, direct = timed(lambda: core.model(x), 2)[1], timed(lambda: core.reference(x))[1]
+    resources = placed.cells, placed.dsp_blocks, placed.ram_blocks, placed.fmax_mhz
+    speed = f"{len(x) / model / 1e6:.1f}", f"{model / (direct - model):.2f}"
+    return [bands, target, *resources, f"{build:.1f} s", *speed]
+
+
+def measure() -> Iterator[tuple[str, str]]:
+    yield "banks-reconstruction", reconstruction()
+    yield "banks-ifir", structures()
+    yield "banks-transmultiplexer", transmultiplexer()
+    header = ["Bands", "Device", "Cells", "DSP blocks", "RAM blocks", "MHz", "Build"]
+    header += ["Model, million samples/s", "Model ÷ direct bank"]
+    yield "banks-cores", table(header, [channelizer(*own) for own in CHANNELIZERS])

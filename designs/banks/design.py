@@ -243,10 +243,9 @@ class FilterBankDesign(Design, tag="filter-bank"):
         level = NOISE_LEVEL
         if self.keys.core_side == "synthesis":
             level /= 3 * math.sqrt(bank.bands)
-        ends = [
-            float(end * field.format.lsb) for end in (field.format.min_raw, field.format.max_raw)
-        ]
-        real, imag = random.uniform(*ends, (2, 2 * bank.total_delay + (1 << 14))) * level
+        word = field.format
+        low, high = float(word.min_raw * word.lsb), float(word.max_raw * word.lsb)
+        real, imag = random.uniform(low, high, (2, 2 * bank.total_delay + (1 << 14))) * level
         return {"x": real + 1j * imag if field.complex else real}
 
     def stimuli(self, random: np.random.Generator) -> dict[str, Beats]:
@@ -258,15 +257,12 @@ class FilterBankDesign(Design, tag="filter-bank"):
             worst = np.repeat(np.sign(bank.synthesis.response[:: bank.step]), bank.bands)[::-1]
         else:
             taps = bank.filters(False, slice(1, 2))[0].conj()[::-1]
-            worst = np.pad(
-                np.sign(np.real(taps)) + 1j * np.sign(np.imag(taps)),
-                (1 - len(taps) % bank.bands + bank.bands, 0),
-            )
+            signs = np.sign(np.real(taps)) + 1j * np.sign(np.imag(taps))
+            worst = np.pad(signs, ((1 - len(taps)) % bank.bands, bank.bands - 1))
         top = 2.0 ** source.data[0].format.integer_bits
+        noise = np.resize(self.test_signal(random)["x"], count)
         return {
-            "noise within range": source.beats_of(
-                {"x": np.resize(self.test_signal(random)["x"], count)}
-            ),
+            "noise within range": source.beats_of({"x": noise}),
             "largest band": source.beats_of({"x": top * np.r_[worst, -worst]}),
         }
 

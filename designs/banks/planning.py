@@ -19,10 +19,15 @@ from .spec import MOST_TAP_BITS, MOST_TAPS_PER_BAND, FilterBankKeys, FilterBankS
 from .stages import DSP_BITS, on_grid
 from .structures import WordLengths, bank_datapath
 
+_USUAL_LENGTH = 12
+#: No critically sampled DFT bank that separates its bands reconstructs better.
+_MOST_ALIASED_DB = 25
 #: Of reconstruction against the stopband. Later ones are tried while a target is missed.
 _WEIGHTS = 1.0, 10.0, 1e2, 1e3, 1e4, 1e6, 1e8
 #: What a float design keeps in hand for quantization.
 _SPARE_DB = 1.0
+#: How far words may grow past their estimate, to meet a measured target.
+_MOST_EXTRA_BITS = 3
 #: A hybrid bank's own error is at most this share of the realization error.
 _HYBRID_SHARE = 1e-3
 
@@ -32,22 +37,34 @@ def design_bank(spec: FilterBankSpec) -> FilterBankDesign:
     progress.step("Designing the prototype")
     ideal = _given_bank(spec) if keys.given else _shortest_bank(keys)
     progress.step("Choosing word lengths")
-    bits, point = _tap_bits(spec, ideal), _point(spec)
-    for extra in range(4):
-        own = min(bits + extra * (spec.coefficients.bits is None and not keys.given), MOST_TAP_BITS)
-        twiddles = max(own + 1, 8) if spec.multiplierless else max(own, DSP_BITS)
-        if keys.given:
-            twiddles = max(twiddles, DSP_BITS + extra)
-        words, bank = WordLengths(own, twiddles, point + extra), _quantized(spec, ideal, own)
-        progress.step("Building the bank")
-        path, band_bits = bank_datapath(spec, bank, words)
-        design = FilterBankDesign(spec, path, ideal, bank, words, band_bits)
-        if design.meets_spec or keys.core_side != "both":
-            break
+    bits, extra = _tap_bits(spec, ideal), 0
+    design = _built(spec, ideal, bits, extra)
+    while keys.core_side == "both" and not design.meets_spec and extra < _MOST_EXTRA_BITS:
+        extra += 1
+        design = _built(spec, ideal, bits, extra)
     if not design.meets_spec and not keys.given and spec.coefficients.bits is None:
         missed = "; ".join(str(check) for check in design.checks() if not check.passed)
         raise UnmetSpec(f"{missed}. Give the output more bits, or lower the target.")
     return design
+
+
+def _built(spec: FilterBankSpec, ideal: Bank, bits: int, extra: int) -> FilterBankDesign:
+    """With `extra` bits in every word whose length the spec leaves open."""
+    progress.step("Building the bank")
+    given = spec.filter.given is not None
+    if spec.coefficients.bits is None and not given:
+        bits = min(bits + extra, MOST_TAP_BITS)
+    # Short given taps can be exact, so they say nothing of how exact the transform must be.
+    if spec.multiplierless and not given:
+        twiddle_bits = max(bits + 1, 8)
+    else:
+        twiddle_bits = max(bits, DSP_BITS + extra * given)
+    words, bank = (
+        WordLengths(bits, twiddle_bits, _point(spec) + extra),
+        _quantized(spec, ideal, bits),
+    )
+    path, band_bits = bank_datapath(spec, bank, words)
+    return FilterBankDesign(spec, path, ideal, bank, words, band_bits)
 
 
 def _given_bank(spec: FilterBankSpec) -> Bank:
@@ -60,11 +77,11 @@ def _given_bank(spec: FilterBankSpec) -> Bank:
         taps = (taps + taps[::-1]) / 2
     if keys.modulation == "mdft":
         padding = -(len(taps) // 2) % keys.step
-    sides = (Prototype(np.pad(own, (padding, 0))) for own in (taps, taps[::-1]))
-    return Bank(keys.modulation, keys.bands, keys.step, *sides, len(taps) - 1 + 2 * padding)
+    h, f = (Prototype(np.pad(own, (padding, 0))) for own in (taps, taps[::-1]))
+    return Bank(keys.modulation, keys.bands, keys.step, h, f, len(taps) - 1 + 2 * padding)
 
 
-def designed_bank(keys: FilterBankKeys, taps_per_band: int, weight: float = 1.0) -> Bank:
+def _designed_bank(keys: FilterBankKeys, taps_per_band: int, weight: float) -> Bank:
     bands, step = keys.bands, keys.step
     if keys.modulation == "cosine":
         shape = prototypes.Shape(2 * bands, taps_per_band / 2, keys.edge, padded=False)
@@ -73,10 +90,10 @@ def designed_bank(keys: FilterBankKeys, taps_per_band: int, weight: float = 1.0)
     shape = prototypes.Shape(bands, taps_per_band, keys.edge)
     if keys.structure == "ifir":
         own = prototypes.interpolated(shape, not keys.is_nyquist, weight)
+    elif keys.is_nyquist:
+        own = prototypes.nyquist(shape)
     else:
-        own = (
-            prototypes.nyquist(shape) if keys.is_nyquist else prototypes.root_nyquist(shape, weight)
-        )
+        own = prototypes.root_nyquist(shape, weight)
     other = prototypes.wide_partner(shape) if keys.is_nyquist and step < bands else own
     delay = (len(own.response) + len(other.response)) // 2
     if keys.structure == "ifir" and keys.core_side == "synthesis":
@@ -97,12 +114,10 @@ def _shortest_bank(keys: FilterBankKeys) -> Bank:
     @cache
     def best(length: int) -> Bank:
         progress.step(f"Designing a prototype of {length} taps a band")
-        banks = (
-            designed_bank(keys, length, weight) for weight in _WEIGHTS[: None if fitted else 1]
-        )
-        return next((bank for bank in banks if reconstructs(bank)), None) or designed_bank(
-            keys, length, _WEIGHTS[-1]
-        )
+        for weight in _WEIGHTS[:-1] if fitted else ():
+            if reconstructs(bank := _designed_bank(keys, length, weight)):
+                return bank
+        return _designed_bank(keys, length, _WEIGHTS[-1])
 
     def suffices(length: int, spare_db: float = _SPARE_DB) -> bool:
         bank = best(length)
@@ -110,18 +125,23 @@ def _shortest_bank(keys: FilterBankKeys) -> Bank:
             bank.reconstruction_db() >= (keys.reconstruction_db or -math.inf) + spare_db
         )
 
-    length = keys.taps_per_band or 12
+    length = keys.taps_per_band or _USUAL_LENGTH
+    aliases = keys.modulation == "dft" and keys.step == keys.bands
+    if aliases and (keys.reconstruction_db or 0) > _MOST_ALIASED_DB:
+        raise UnmetSpec(
+            "filter.reconstruction_db: a critically sampled DFT bank keeps its aliasing. "
+            f'Use decimate = {keys.bands // 2}, or modulation = "mdft".'
+        )
     if not keys.taps_per_band and (keys.attenuation_db or keys.reconstruction_db):
-        if keys.reconstruction_db and keys.modulation == "dft" and keys.step == keys.bands:
-            raise UnmetSpec(
-                "filter.reconstruction_db: a critically sampled DFT bank keeps its aliasing. "
-                f'Use decimate = {keys.bands // 2}, or modulation = "mdft".'
-            )
-        enough = next((n for n in (4, 8, 12, 16, 24) if suffices(n)), MOST_TAPS_PER_BAND)
-        length = bisect_left(range(enough), True, max(enough // 2, 2), key=suffices)
-    if not keys.attenuation_db and keys.reconstruction_db and not keys.taps_per_band:
         # Reconstruction alone can be had from a prototype that hardly separates the bands.
-        length = max(length, 12)
+        short = 1 if keys.attenuation_db else _USUAL_LENGTH - 1
+        length = MOST_TAPS_PER_BAND
+        for trial in (n for n in (4, 8, 12, 16, 24) if n > short):
+            if suffices(trial):
+                length = trial
+                break
+            short = trial
+        length = bisect_left(range(length), True, short + 1, key=suffices)
     if not suffices(length, 0):
         raise UnmetSpec(
             f"With {length} taps a band the prototype reaches "

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,32 @@ from ..spec import Spec
 
 #: The operands of a DSP block on most FPGAs.
 DSP_BITS = 18
+#: From here on, halving an oversampled bank's delay lines saves whole blocks of RAM.
+_RECIRCULATED_BANDS = 256
 
 
 def position(graph: Graph, period: int, every: int = 1) -> Wire:
     """A counter that the word-length analysis does not follow: that would take the square of the
     period, and the row proves its own bounds."""
     return graph.counter(period, every=every).wrapped(Format(period.bit_length(), signed=False))
+
+
+def _shifted_position(graph: Graph, period: int) -> Wire:
+    """Half a period further on in every other frame."""
+    index = position(graph, period) + period // 2 * position(graph, 2, every=period)
+    return index.wrapped(Format(period.bit_length() - 1, signed=False))
+
+
+def _recirculated(x: Wire, word: Format, count: int, bands: int) -> list[Wire]:
+    """`x`, and what it was 2, 4, ... frames ago, from half the memory. Half of an oversampled frame
+    repeats the frame before, and there each delay line takes its own output again."""
+    index = _shifted_position(x.graph, bands)
+    repeated = (index - 1).wrapped(Format(bands.bit_length() - 1, signed=False)).below(bands // 2)
+    past = [x]
+    for state in x.graph.states(count - 1, delay=bands):
+        state.next = repeated.select([past[-1].delayed(bands), state]).wrapped(word)
+        past.append(state.next)
+    return past
 
 
 def on_grid(values: np.ndarray, fraction_bits: int) -> np.ndarray:
@@ -117,10 +138,7 @@ class Row:
     def times(self, x: Wire, word: Format, factors: np.ndarray, shifts: bool = False) -> Wire:
         """`x`, which is in `word`, times each of the `factors` in turn. If it `shifts`, every
         other frame starts in their middle."""
-        index, half = position(x.graph, len(factors)), len(factors) // 2
-        if shifts:
-            index += half * position(x.graph, 2, every=2 * half)
-            index = index.wrapped(Format(half.bit_length(), signed=False))
+        index = (_shifted_position if shifts else position)(x.graph, len(factors))
         if not factors.any():
             return x.graph.zero
         if self.multiplierless:
@@ -153,23 +171,35 @@ class Row:
             gains = gains + np.roll(gains, half)
             gives = (True,) * half + (False,) * half
 
+        def direct(lane: Wire, own: np.ndarray) -> list[Wire]:
+            past = [lane.delayed(tap * spacing) for tap in range(len(own))]
+            if shifts and own.shape[1] >= _RECIRCULATED_BANDS:
+                past = _recirculated(lane, word, *own.shape)
+            return [
+                self.times(sample, word, factors, shifts).named(f"tap_{tap}").rounded(fine)
+                for tap, (sample, factors) in enumerate(zip(past, own, strict=True))
+            ]
+
+        def transposed(lanes: list[Wire]) -> Wire:
+            """All products are of the newest sample, so they share one adder graph."""
+            total = lanes[0].graph.zero
+            for tap in reversed(range(taps.shape[1])):
+                pairs = zip(lanes, taps[:, tap], strict=True)
+                parts = [self.times(lane, word, own, shifts).rounded(fine) for lane, own in pairs]
+                total = total.graph.total([total.delayed(spacing), *parts]).named(f"branch_{tap}")
+            return total
+
         def structure(x: Wire | list[Wire]) -> Wire:
             lanes = x if isinstance(x, list) else [x]
-            total, products = lanes[0].graph.zero, []
-            for tap in reversed(range(taps.shape[1])):
-                if self.multiplierless:  # Transposed, so that all products share one adder graph.
-                    own = [self.times(a, word, taps[n, tap], shifts) for n, a in enumerate(lanes)]
-                    parts = [total.delayed(spacing), *(part.rounded(fine) for part in own)]
-                    total = total.graph.total(parts).named(f"branch_{tap}")
-                else:
-                    past = [lane.delayed(tap * spacing) for lane in lanes]
-                    own = [self.times(a, word, taps[n, tap], shifts) for n, a in enumerate(past)]
-                    products += [part.named(f"tap_{tap}").rounded(fine) for part in own]
-            total = total.graph.total([total, *products]).named("branches")
+            if self.multiplierless:
+                total = transposed(lanes)
+            else:
+                products = chain.from_iterable(map(direct, lanes, taps))
+                total = lanes[0].graph.total(products).named("branches")
             return total + total.delayed(half) if overlap else total
 
         gain, slip = float(gains.max()), terms * (1 + overlap) * 2.0**-fine
-        proof = Proof(gain, slip, 0)
+        proof = Proof(gain, slip, taps.shape[1] * spacing)
         self.circuit(on_each_part(structure), point, proof, gain * self.peak + 1.5 * slip, gives)
 
     def shaping(self, taps: np.ndarray, bands: int, point: int) -> None:

@@ -22,6 +22,7 @@ FAMILIES = {
     "template-alarm": "template_alarm:TemplateAlarmSpec",
     "filter-bank": "banks.spec:FilterBankSpec",
     "2d": "image.spec:ImageSpec",
+    "pmu": "pmu.spec:PmuSpec",
 }
 
 

@@ -93,11 +93,13 @@ def harness_files(
     name: str, datapath: Datapath, scenes: list[Scene], latency: int, lead: int = 1
 ) -> dict[str, str]:
     """The text of `NAME_tb.v` and its vector files. The first output of the first scene is
-    timed from input beat number `lead`."""
+    timed from input beat number `lead`. Those before it come at the core's own rate, so that no
+    time in a queue counts as latency."""
     source, sink = Bus(datapath.input, True), Bus(datapath.output, False)
     stimulus = [line for scene in scenes for line in source.pack(scene.inputs)] or [0]
     expected = [line for scene in scenes for line in sink.pack(scene.outputs)] or [0]
     interval = math.ceil(datapath.interval)
+    spacing = 1 if datapath.backpressure else interval
     reload = Bus(datapath.reload, True) if datapath.reload else None
     taps = next((scene.reload[0] for scene in scenes if scene.reload), None)
     slowest = max(math.ceil(block.interval) for block in datapath.blocks)
@@ -116,7 +118,8 @@ def harness_files(
         inputs=len(stimulus),
         outputs=len(expected),
         backpressure=datapath.backpressure,
-        spacing=1 if datapath.backpressure else interval,
+        spacing=spacing,
+        lead_spacing=max(spacing, int(datapath.interval) if datapath.input.frame == 1 else 1),
         lead=lead,
         reload=reload,
         quiet=2 * (latency + slowest) + 16,

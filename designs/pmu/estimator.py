@@ -80,10 +80,10 @@ def estimator_blocks(spec: Spec, rates: Rates, taps: FixedTaps, peak: float) -> 
     mixer = circuit_block(
         spec,
         lambda x: ComplexWire(_mixed(x, np.real(table)), _mixed(x, np.imag(table))),
-        formats={"y": word.fraction_bits},
+        formats={"y": word.fraction_bits + 1},
         clocks=1,
     )
-    exact_bits = word.fraction_bits + taps.fraction_bits
+    exact_bits = mixer.output.data[0].format.fraction_bits + taps.fraction_bits
     lowpass = fir_blocks(spec, taps, source=mixer.output, fraction_bits=exact_bits)
     # Equation 8 magnifies the angle's noise, so the CORDIC gets far more bits than the output.
     fine = min(max(iterations - round(math.log2(peak)), output.fraction_bits + 7), exact_bits + 2)

@@ -64,6 +64,17 @@ def minimax(length: int, passband: float, stopband: float, weight: float) -> np.
     return taps / taps.sum() if np.isfinite(taps).all() and taps.sum() > 0.5 else None
 
 
+def _solved(solver: highspy.Highs) -> bool:
+    """The simplex method is quick from the last round's basis, but now and then it stalls."""
+    for method in "simplex", "ipm":
+        solver.setOptionValue("solver", method)
+        solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return True
+        solver.clearSolver()
+    return False
+
+
 def least_error(forecast: Forecast, length: int) -> np.ndarray | None:
     """The taps whose worst forecast error is least, by a linear program.
 
@@ -76,6 +87,8 @@ def least_error(forecast: Forecast, length: int) -> np.ndarray | None:
     features = forecast.features(basis).T
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("simplex_iteration_limit", 3000)
+    solver.setOptionValue("ipm_iteration_limit", 200)
     # The first cosine alone has a gain at DC. The last unknown is the bound.
     solver.addVars(
         count + 1, np.r_[1, np.full(count - 1, -4.0), 0], np.r_[1, np.full(count - 1, 4.0), np.inf]
@@ -98,8 +111,7 @@ def least_error(forecast: Forecast, length: int) -> np.ndarray | None:
         rows, upper = rows / scales[:, None], upper / scales
         layout = np.arange(len(rows)) * (count + 1), np.tile(np.arange(count + 1), len(rows))
         solver.addRows(len(rows), np.full(len(rows), -np.inf), upper, rows.size, *layout, rows.ravel())
-        solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not _solved(solver):
             return None
         *found, bound = solver.getSolution().col_value
         weights = np.array(found)

@@ -80,7 +80,7 @@ def _choices(keys: PmuFilter, rates: Rates, length: int) -> Iterator[Lowpass]:
     fs, reporting = rates.sampling, rates.reporting
     if keys.method == "window":
         given = keys.reference_frequency
-        for frequency in [given] if given else np.arange(50, 101) * reporting / 500:
+        for frequency in [given] if given else np.arange(90, 191) * reporting / 1000:
             taps = filters.windowed(keys.window or "blackman", length, frequency / fs)
             yield Lowpass(taps, {"reference_frequency": float(frequency)})
     elif keys.method == "flat-top":
@@ -91,7 +91,7 @@ def _choices(keys: PmuFilter, rates: Rates, length: int) -> Iterator[Lowpass]:
                     taps = filters.flat_top(length, order, flatness)
                     yield Lowpass(taps, {"order": order, "flatness": flatness})
     elif keys.method == "minimax":
-        passband = keys.passband_edge or 0.92 * rates.reach
+        passband = keys.passband_edge or round(0.92 * rates.reach, 3)
         stopbands = [keys.stopband_edge] if keys.stopband_edge else [0.514 * reporting]
         weights = [keys.stopband_weight] if keys.stopband_weight else [700.0, 1400.0, 2800.0]
         for stopband, weight in product(stopbands, weights):
@@ -133,7 +133,7 @@ def lowpass_for(keys: PmuFilter, rates: Rates) -> Lowpass:
     if keys.length:
         length = keys.length if works(keys.length) else None
     elif keys.method in ("shortest", "minimax"):
-        reports = 7.3 if keys.method == "shortest" else 12.3
+        reports = 5.5 + 18 * rates.reach / rates.reporting if keys.method == "shortest" else 12
         length = shortest(works, lengths, int(reports * rates.spacing) | 1)
     else:  # A window's passband narrows as it grows, so a longer one can fail again.
         stride = max(rates.spacing // 16, 1)

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from ...fixedpoint import progress
 from ..fir.fixedtaps import FixedTaps
 from .forecast import Forecast
 
@@ -19,6 +20,7 @@ from .forecast import Forecast
 _CEILING = 0.98
 #: What rounding may add to an error that is near its limit, or past it, in floating point.
 _LEAST_ROOM = 0.002
+_BITS = range(9, 31)
 _TRIES = {"quick": 16, "normal": 64, "max": 1024}
 
 
@@ -57,6 +59,12 @@ class Rounder:
         words = _mirrored(np.clip(words, -(2.0 ** (bits - 1)), 2.0 ** (bits - 1) - 1))
         used = [self._used(np.ldexp(own, -point)) for own in words]
         return FixedTaps(tuple(map(int, words[np.argmin(used)])), point), min(used) <= 1
+
+    def narrowest(self) -> FixedTaps:
+        """The taps of the fewest bits that are forecast to pass."""
+        progress.step("Rounding the taps")
+        found = (taps for taps, fits in map(self.rounded, _BITS) if fits)
+        return next(found, None) or self.rounded(_BITS[-1])[0]
 
     def _used(self, taps: np.ndarray) -> float:
         errors = self._forecast.errors(self._forecast.features(taps))

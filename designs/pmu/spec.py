@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Literal, Self
 
 from pydantic import model_validator
 
-from ...fixedpoint import progress
 from ..assembly import datapath
 from ..fir.fixedtaps import FixedTaps
 from ..spec import Spec
@@ -18,9 +18,8 @@ from .methods import OWN_KEYS, Lowpass, PmuFilter, lowpass_for
 from .quantize import Rounder
 from .rates import Rates
 
-_FEWEST_BITS, _MOST_BITS = 8, 30
-#: How many word lengths are put through the bit-true tests before the core is reported as failing.
-_ATTEMPTS = 3
+#: By what shares a filter that fails only through rounding is made longer.
+_STRETCHES = 0.015, 0.06
 _MOST_SPACING = 320
 
 
@@ -111,26 +110,28 @@ class PmuSpec(Spec):
         return self
 
     def design(self) -> Pmu:
-        lowpass = lowpass_for(self.filter, self.rates)
-        candidates = self._candidates(lowpass)
-        design = first = self.realized(lowpass, next(candidates))
-        for _, taps in zip(range(_ATTEMPTS - 1), candidates, strict=False):
-            if design.results.passed or not design.ideal_results.passed:
-                break
-            design = self.realized(lowpass, taps)
-        return design if design.results.passed else first
+        """The first candidate that passes bit-true or, if none does, the first of all."""
+        candidates = self._candidates()
+        first = next(candidates)
+        if first.results.passed or not first.ideal_results.passed:
+            return first
+        return next((design for design in candidates if design.results.passed), first)
 
-    def _candidates(self, lowpass: Lowpass) -> Iterator[FixedTaps]:
-        """Taps that are forecast to pass, from the fewest bits up."""
-        rounder = Rounder(forecast_for(self.rates), lowpass.taps, self.coefficients.effort)
-        given = self.coefficients.bits
-        widths = iter([given] if given else range(_FEWEST_BITS, _MOST_BITS + 1))
-        for bits in widths:
-            progress.step(f"Rounding the taps to {bits} bits")
-            taps, fits = rounder.rounded(bits)
-            if fits or given or bits == _MOST_BITS:
-                yield taps
-                next(widths, None)  # One bit more seldom mends what the forecast missed.
+    def _candidates(self) -> Iterator[Pmu]:
+        """The forecast knows nothing of the signals' rounding. To leave more room for it, the taps
+        get more bits, and then the filter gets longer."""
+        keys, rates, given = self.filter, self.rates, self.coefficients.bits
+        lowpass = lowpass_for(keys, rates)
+        least = len(lowpass.taps)
+        for stretch in (0, *(() if keys.length else _STRETCHES)):
+            if stretch:
+                length = min(least + 2 * math.ceil(stretch * least / 2), rates.longest)
+                lowpass = lowpass_for(keys.model_copy(update={"length": length}), rates)
+            rounder = Rounder(forecast_for(rates), lowpass.taps, self.coefficients.effort)
+            taps = rounder.rounded(given)[0] if given else rounder.narrowest()
+            yield self.realized(lowpass, taps)
+            if not given:
+                yield self.realized(lowpass, rounder.rounded(taps.bits + 2)[0])
 
     def realized(self, lowpass: Lowpass, taps: FixedTaps) -> Pmu:
         blocks = estimator_blocks(self, self.rates, taps, self.peak)

@@ -137,7 +137,10 @@ class Suite:
         speeds = np.r_[0.1, np.linspace(0, rates.reach, 11)[1:]]
         for name, wave in ("D1 amplitude modulation", _swelling), ("D2 phase modulation", _swaying):
             sweeps.append(sweep(name, MODULATION, speeds, [wave(time, f) for f in speeds]))
-        sweeps += [self._ramp(estimator, "D3 rising ramp", 1), self._ramp(estimator, "D4 falling ramp", -1)]
+        sweeps += [
+            self._ramp(estimator, "D3 rising ramp", 1),
+            self._ramp(estimator, "D4 falling ramp", -1),
+        ]
 
         assert STEADY.rfe is not None
         own = [*_figures(harmonics), Figure("Steady state, RFE", steady_rfe, STEADY.rfe, "Hz/s")]
@@ -204,7 +207,9 @@ class Suite:
         turn = np.exp(1j * math.radians(10))
         for after in 1 + DISTURBANCE, 1 - DISTURBANCE, turn, 1 / turn:
             waves = [Wave(np.where(samples < place, 1, after)) for place in places]
-            instants, seen, errors = map(np.array, zip(*self._measure(estimator, waves), strict=True))
+            instants, seen, errors = map(
+                np.array, zip(*self._measure(estimator, waves), strict=True)
+            )
             order = np.argsort((instants - places[:, None]).ravel())
             time = ((instants - places[:, None]).ravel()[order] + 0.5) / rates.sampling
             seen, errors = seen.ravel()[order], errors.reshape(-1, 3)[order]
@@ -222,7 +227,9 @@ class Suite:
             Figure(f"Step, {name}", 1e3 * seconds, 1e3 * limit / rates.reporting, "ms")
             for name, seconds, limit in zip(names, times, reports, strict=True)
         ]
-        return [*figures, Figure("Step, overshoot", 100 * overshoot, 100 * OVERSHOOT, "%")], shown[0]
+        return [*figures, Figure("Step, overshoot", 100 * overshoot, 100 * OVERSHOOT, "%")], shown[
+            0
+        ]
 
 
 def _curve(sweep: Sweep, part: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:

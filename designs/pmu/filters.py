@@ -58,7 +58,9 @@ def minimax(length: int, passband: float, stopband: float, weight: float) -> np.
     try:
         with warnings.catch_warnings(action="ignore"):
             edges = [0, passband, stopband, 0.5]
-            taps = scipy.signal.remez(length, edges, [1, 0], weight=[1, weight], grid_density=density)
+            taps = scipy.signal.remez(
+                length, edges, [1, 0], weight=[1, weight], grid_density=density
+            )
     except ValueError:
         return None
     return taps / taps.sum() if np.isfinite(taps).all() and taps.sum() > 0.5 else None
@@ -110,7 +112,9 @@ def least_error(forecast: Forecast, length: int) -> np.ndarray | None:
         scales = np.sqrt(np.abs(rows).max(axis=1))
         rows, upper = rows / scales[:, None], upper / scales
         layout = np.arange(len(rows)) * (count + 1), np.tile(np.arange(count + 1), len(rows))
-        solver.addRows(len(rows), np.full(len(rows), -np.inf), upper, rows.size, *layout, rows.ravel())
+        solver.addRows(
+            len(rows), np.full(len(rows), -np.inf), upper, rows.size, *layout, rows.ravel()
+        )
         if not _solved(solver):
             return None
         *found, bound = solver.getSolution().col_value

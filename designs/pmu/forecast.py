@@ -102,7 +102,9 @@ class Forecast:
             terms: list[_Term] = list(bends[order : order + 1])
             for tone, size in leaks:
                 # Equations 7 and 8 differentiate the ripple that a leak puts on the phase.
-                slope = rates.sampling * np.abs(np.sin(2 * np.pi * (tone - wanted) / rates.sampling))
+                slope = rates.sampling * np.abs(
+                    np.sin(2 * np.pi * (tone - wanted) / rates.sampling)
+                )
                 weight = size * slope**order / (2 * np.pi if order else 1)
                 terms.append((self.place(tone - rates.nominal), weight, 0.0))
             if order == 0:

@@ -73,7 +73,10 @@ class CordicComponent(BlockComponent, block=Cordic):
         m.d.comb += self.s_axis.ready.eq(advance)
         vector, valid = self._registers(0), Signal(self.latency)
         with m.If(advance):
-            m.d.sync += [*_assigned(vector, self._folded()), valid.eq(Cat(self.s_axis.valid, valid))]
+            m.d.sync += [
+                *_assigned(vector, self._folded()),
+                valid.eq(Cat(self.s_axis.valid, valid)),
+            ]
             for unit in self.block.units:
                 turned, vector = self._turned(vector, unit, None), self._registers(unit.stop)
                 m.d.sync += _assigned(vector, turned)

@@ -64,7 +64,9 @@ def test_the_suite_gives_the_maxima_of_duda_and_zielinskis_table_3(taps, publish
 )
 def test_flat_top_weights_are_those_of_tables_1_and_2(length, published):
     weights = np.array(published.split(), float)
-    assert filters.flat_top_weights(length, len(weights) - 1, 2) == pytest.approx(weights, abs=2e-12)
+    assert filters.flat_top_weights(length, len(weights) - 1, 2) == pytest.approx(
+        weights, abs=2e-12
+    )
 
 
 def test_the_forecast_agrees_with_the_suite():

@@ -119,6 +119,9 @@ def circuit_block(
 
     def signal_of(field: Field) -> Signal | list[Signal]:
         own = [wire for word, wire in wires.items() if word.field == field]
+        if field.limits:
+            low, high = (end * field.format.lsb for end in field.limits)
+            own = [wire.clipped(low, high).named(f"{field.name}_in_range") for wire in own]
         lanes = list(map(ComplexWire, own[::2], own[1::2])) if field.complex else own
         return list(lanes) if len(lanes) > 1 else lanes[0]
 

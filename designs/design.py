@@ -104,13 +104,13 @@ class Design(Tagged, ABC):
         return {}
 
     def legal(self, beats: Beats) -> Beats:
-        """A generated input, made into one that the core accepts: settings within their range,
-        whole frames with their markers."""
+        """A generated input, made into one that the core accepts, such as whole frames with their
+        markers."""
         return beats
 
     def test_signal(self, random: np.random.Generator) -> Signals:
         """The input on which the report measures the signal-to-noise ratio: white noise at up to
-        half of full scale."""
+        half of full scale, with each setting held a third of the way through its range."""
         stream = self.datapath.input
         memory, rate = self.datapath.memory, self.datapath.rates[-1]
         # The second figure bounds the work of convolving with a very long filter.
@@ -123,6 +123,9 @@ class Design(Tagged, ABC):
             scale = 0.5 if word.bits > 2 else 1.0
             real, imag = random.uniform(low, high, (2, count)) * scale
             signals[field.name] = real + 1j * imag if field.complex else real
+        for field in stream.settings:
+            low, high = field.range
+            signals[field.name] = np.full(count // stream.lanes, low + (high - low) / 3)
         return signals
 
     @property

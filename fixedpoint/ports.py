@@ -19,6 +19,7 @@ class Port(NamedTuple):
         """A line for each word that it carries."""
         return [
             f"[{word.offset + word.port_bits - 1}:{word.offset}] {word.name}: {word.format}"
+            + (f", in {word.field.unit}" if word.field.unit else "")
             for word in self.words
             if word.field.role in ("data", "setting")
         ]

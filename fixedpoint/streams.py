@@ -19,12 +19,28 @@ Beats = list[np.ndarray]
 
 @dataclass(frozen=True)
 class Field:
-    """One named signal of a stream."""
+    """One named signal of a stream.
+
+    A setting's real value is in `unit`. With `limits`, the least and the greatest raw word, the
+    core takes a word beyond them as the nearer one.
+    """
 
     name: str
     format: Format
     complex: bool = False
     role: Role = "data"
+    unit: str = ""
+    limits: tuple[int, int] | None = None
+
+    @property
+    def raw_range(self) -> tuple[int, int]:
+        return self.limits or (self.format.min_raw, self.format.max_raw)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The least and the greatest real value."""
+        low, high = (float(end * self.format.lsb) for end in self.raw_range)
+        return low, high
 
 
 class Word(NamedTuple):
@@ -61,6 +77,10 @@ class Stream:
     def data(self) -> list[Field]:
         return [field for field in self.fields if field.role == "data"]
 
+    @property
+    def settings(self) -> list[Field]:
+        return [field for field in self.fields if field.role == "setting"]
+
     @cached_property
     def words(self) -> list[Word]:
         """The data words from the lowest up, by lane, field and part; then the other fields."""
@@ -91,10 +111,11 @@ class Stream:
         return [np.stack(own[part::parts], axis=1).ravel() for part in range(parts)]
 
     def values(self, beats: Beats) -> dict[str, np.ndarray]:
-        """Every field's real or complex values in time order."""
+        """Every field's real or complex values in time order, within its limits."""
         values = {}
         for field in self.fields:
             parts = [field.format.real(part) for part in self.samples(beats, field)]
+            parts = [np.clip(part, *field.range) for part in parts] if field.limits else parts
             values[field.name] = parts[0] + 1j * parts[1] if field.complex else parts[0]
         return values
 
@@ -109,11 +130,12 @@ class Stream:
         return beats
 
     def beats_of(self, values: dict[str, np.ndarray]) -> Beats:
-        """The beats nearest to real or complex `values`. A field that is not given is zero."""
+        """The beats nearest to real or complex `values`. A field that is not given is zero, or
+        as near as its limits allow."""
         count = len(values[self.data[0].name])
         samples = {}
         for field in self.fields:
-            value = np.asarray(values.get(field.name, 0.0))
+            value = np.asarray(values.get(field.name, np.clip(0.0, *field.range)))
             value = value if value.ndim else np.full(count, value)
             samples[field.name] = [
                 field.format.raw(np.real(value)),

@@ -13,6 +13,7 @@ from ..fixedpoint.errors import BadInput
 from ..fixedpoint.formats import Format
 from ..fixedpoint.rounding import round_shift
 from ..fixedpoint.streams import Beats, Field, Stream
+from ..report.wording import span
 
 
 def _is_fxp(value: Any) -> bool:
@@ -57,6 +58,7 @@ class Given:
         markers = stream.markers(0, count)
         defaults = [markers.get(other.name, 0) for other in rest[len(others) :]]
         for other, values in zip(rest, [*others, *defaults], strict=True):
+            values = _setting_words(values, other) if other.role == "setting" else values
             own = [part.ravel() for part in _raw_parts(values, other)]
             if len(own[0]) not in (1, count):
                 raise BadInput(f"{other.name} has {len(own[0])} values for {count} input beats.")
@@ -89,6 +91,20 @@ class Given:
         if self.in_pairs or field.format.bits > 53:
             return np.stack(parts, axis=-1)
         return parts[0] + 1j * parts[1]
+
+
+def _setting_words(values: Any, field: Field) -> Any:
+    """Floats are real values, which go to the nearest word."""
+    if _is_fxp(values) or np.asarray(values).dtype.kind != "f":
+        return values
+    word, real = field.format, np.asarray(values)
+    low, high = (float(end * word.lsb) for end in (word.min_raw - 1, word.max_raw + 1))
+    if not np.all((real >= low) & (real <= high)):
+        raise BadInput(
+            f"{field.name} runs from {real.min():g} to {real.max():g}. Give floats from "
+            f"{span(field)}, or raw words as integers."
+        )
+    return word.raw(real)
 
 
 def _raw_parts(values: Any, field: Field) -> list[np.ndarray]:

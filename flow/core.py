@@ -75,6 +75,11 @@ class Core:
         return self.design.datapath.output.data[0]
 
     @property
+    def settings(self) -> dict[str, Field]:
+        """The run-time settings, in the order in which `model` takes them."""
+        return {field.name: field for field in self.design.datapath.input.settings}
+
+    @property
     def meets_spec(self) -> bool:
         return self.design.meets_spec
 
@@ -100,7 +105,8 @@ class Core:
     def model(self, x: Any, *settings: Any, taps: Sequence[int] | None = None) -> Any:
         """The bit-true output, from reset: raw integers or an `fxpmath.Fxp` in, the same kind out.
 
-        Each run-time setting follows as a further array, or as one value that holds throughout.
+        Each run-time setting follows as a further array, or as one value that holds throughout:
+        integers are raw words, and floats are real values in the setting's unit.
         An output with several fields comes as a dict. `taps` are those of a reloaded core.
         """
         datapath = self.design.datapath if taps is None else self.design.datapath.reloaded(taps)

@@ -47,6 +47,11 @@ def report(core: Core) -> dict[str, Any]:
         "rounding_snr_db": comparison.rounding_snr_db,
         "cost": core.cost | facts.pop("cost", {}),
     }
+    if settings := design.datapath.input.settings:
+        common["settings"] = {
+            field.name: asdict(field.format) | {"unit": field.unit, "range": list(field.range)}
+            for field in settings
+        }
     return common | facts | core.evidence
 
 

@@ -11,6 +11,7 @@ from ..designs.files.numbers import number
 from ..fixedpoint.errors import BadInput
 from ..fixedpoint.formats import Format
 from ..fixedpoint.streams import Beats, Stream
+from ..report.wording import span
 from .samples.recording import Recording
 
 #: More columns than this, each filtered by itself, are more likely samples in rows.
@@ -106,25 +107,27 @@ class Feed:
 
 
 def _setting_words(stream: Stream, given: Mapping[str, str | float]) -> dict[str, int]:
-    fields = {field.name: field.format for field in stream.fields if field.role == "setting"}
+    fields = {field.name: field for field in stream.settings}
     for name in given:
         if name not in fields:
             known = f"Its settings are: {', '.join(fields)}" if fields else "Remove --set"
             raise BadInput(f"This core has no run-time setting {name!r}. {known}.")
     words = {}
-    for name, word in fields.items():
+    for name, field in fields.items():
         if name not in given:
-            raise BadInput(f"This core has the setting {name} ({word}). Add --set {name}=VALUE.")
+            raise BadInput(
+                f"This core has the setting {name}, from {span(field)}. Add --set {name}=VALUE."
+            )
         try:
             value = number(str(given[name]).strip(), 0)
         except BadInput:
             value = math.inf
-        raw = value if isinstance(value, int) else value / float(word.lsb)
-        if not word.min_raw - 0.5 < raw < word.max_raw + 0.5 and raw != word.max_raw:
-            low, high = (float(end * word.lsb) for end in (word.min_raw, word.max_raw))
+        (low, high), is_raw = field.raw_range, isinstance(value, int)
+        raw = value if is_raw else value / float(field.format.lsb)
+        if not (low <= raw <= high if is_raw else low - 1 < raw < high + 1):
             raise BadInput(
-                f"{name} cannot be {given[name]!r}. Give a raw word from {word.min_raw} to "
-                f"{word.max_raw}, or a value with a point from {low!r} to {high!r}."
+                f"{name} cannot be {given[name]!r}. Give a raw word from {low} to {high}, or a "
+                f"value with a point from {span(field)}."
             )
-        words[name] = round(raw)
+        words[name] = min(max(round(raw), low), high)
     return words

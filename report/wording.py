@@ -6,10 +6,17 @@ import math
 
 from ..designs.design import Design
 from ..fixedpoint.ports import core_ports
+from ..fixedpoint.streams import Field
 
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.6g} {noun}{'' if count == 1 else 's'}"
+
+
+def span(field: Field) -> str:
+    """ "1.5 to 2.5 samples": the range of a setting."""
+    low, high = field.range
+    return f"{low!r} to {high!r} {field.unit}".strip()
 
 
 def cost_line(cost: dict[str, int]) -> str:
@@ -43,6 +50,9 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
             lines.append(
                 f"An {side} frame is {stream.frame} beats, counted from reset; tlast ends it."
             )
+    for field in datapath.input.settings:
+        beyond = " A value beyond that acts as the nearer end." if field.limits else ""
+        lines.append(f"Setting: {field.name} is read with each input beat: {span(field)}.{beyond}")
     if datapath.reload:
         lines.append(
             f"Reload: send {datapath.reload.frame} taps on s_axis_reload, the first tap first and "

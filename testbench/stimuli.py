@@ -11,7 +11,7 @@ import numpy as np
 
 from ..fixedpoint.datapath import Datapath
 from ..fixedpoint.formats import Format
-from ..fixedpoint.streams import Beats
+from ..fixedpoint.streams import Beats, Field
 
 #: The noise and the worst case are cut to so many beats and clocks, however long the core
 #: remembers. The other scenes get fewer clocks.
@@ -41,6 +41,17 @@ def random_words(random: np.random.Generator, word: Format, count: int) -> np.nd
     for _ in range(0, word.bits, 32):
         raw = raw << 32 | random.integers(0, 1 << 32, count).astype(object)
     return (raw % (1 << word.bits) + word.min_raw).astype(word.dtype)
+
+
+def _setting_words(random: np.random.Generator, field: Field, count: int, hold: int) -> np.ndarray:
+    """Words that change about every `hold` beats: mostly within the setting's range, and now and
+    then at its ends or anywhere in its format."""
+    anywhere = random_words(random, field.format, count)
+    low, high = field.raw_range
+    ends = np.array([low, high], anywhere.dtype)[random.integers(0, 2, count)]
+    kinds = random.choice(3, count, p=[0.7, 0.2, 0.1])
+    words = np.choose(kinds, [low + anywhere % (high - low + 1), ends, anywhere])
+    return words[np.maximum.accumulate(np.arange(count) * (random.random(count) < 1 / hold))]
 
 
 def lead_beats(datapath: Datapath, legal: Callable[[Beats], Beats] = lambda beats: beats) -> int:
@@ -75,11 +86,12 @@ def common_scenes(
     brief = max(min(most, int(_BRIEF_CLOCKS / datapath.interval)), least)
     span = min(datapath.memory + least, brief)
 
-    def noise(count: int) -> Beats:
-        beats = [random_words(random, word.format, count) for word in words]
-        held = np.maximum.accumulate(np.arange(count) * (random.random(count) < 1 / _SETTING_BEATS))
+    def noise(count: int, hold: int = _SETTING_BEATS) -> Beats:
         return [
-            b[held] if w.field.role == "setting" else b for b, w in zip(beats, words, strict=True)
+            _setting_words(random, word.field, count, hold)
+            if word.field.role == "setting"
+            else random_words(random, word.format, count)
+            for word in words
         ]
 
     def levels(pattern: np.ndarray, first_lane_only: bool = False) -> Beats:
@@ -118,6 +130,8 @@ def common_scenes(
             old = datapath.run([words[:first] for words in inputs])
             outputs = [np.r_[a, b[len(a) :]] for a, b in zip(old, loaded.run(inputs), strict=True)]
             scenes.append(Scene(name, inputs, outputs, 0.1, 0.3, reload=([taps], first)))
+    if datapath.input.settings:
+        scenes.append(scene("new settings on every beat", noise(busy, hold=1), 0.2, 0.2))
     scenes += [
         scene("random extremes", levels(np.repeat(random.choice([-1, 1], busy), 3)[:busy])),
         scene("stalls on both sides", noise(busy), 0.4, 0.4),

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cic import boxcar_magnitude
+from ..cic.boxcars import boxcar_magnitude
 from ..fir.minimax import estimated_length
 from ..mask import Band, Mask
 

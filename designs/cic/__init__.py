@@ -1,0 +1,1 @@
+"""`kind = "cic"`: cascaded integrator-comb filters (Hogenauer, 1981)."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -140,7 +141,10 @@ class Design(Tagged, ABC):
     @classmethod
     def import_subclasses(cls, tag: str) -> None:
         for kind in [tag] if tag in FAMILIES else FAMILIES:
-            spec_class(kind)
+            # A family may leave its design module unloaded until a spec has been checked.
+            module = spec_class(kind).__module__.rpartition(".")[0] + ".design"
+            if importlib.util.find_spec(module):
+                importlib.import_module(module)
 
 
 AnyDesign = Annotated[Design, PlainValidator(Design.from_plain), PlainSerializer(Design.to_plain)]

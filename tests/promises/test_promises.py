@@ -1,6 +1,8 @@
 """Designs that users may have stored keep loading, and keep their arithmetic."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 from promises.freeze import HERE, fingerprint
@@ -15,6 +17,12 @@ STORED = sorted(HERE.glob("*.json"))
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_a_stored_design_gives_the_same_words(path):
     assert fingerprint(tapsmith.load(path)) == path.with_suffix(".sha256").read_text().strip()
+
+
+def test_stored_designs_load_in_a_process_that_has_built_nothing():
+    program = "import sys, tapsmith; print(len([tapsmith.load(p) for p in sys.argv[1:]]))"
+    printed = subprocess.check_output([sys.executable, "-c", program, *STORED], text=True)
+    assert int(printed) == len(STORED)
 
 
 def test_every_kind_and_every_block_is_stored():

@@ -153,7 +153,9 @@ class MacFirComponent(BlockComponent, block=MacFir):
             write, read = memory.write_port(), memory.read_port()
             place = pointer - lag
             self._m.d.comb += [write.addr.eq(written[:bits]), write.data.eq(source)]
-            self._m.d.comb += [write.en.eq(self._taking), read.en.eq(self._advance)]
+            # No wanted word is being written. Showing that spares the RAM a bypass multiplexer.
+            apart = read.addr != write.addr
+            self._m.d.comb += [write.en.eq(self._taking), read.en.eq(self._advance & apart)]
             self._m.d.comb += read.addr.eq(self._later(place[:bits], f"{name}_address"))
             known = self._later(wanted & (warm | ~place[-1]), f"{name}_known", 2)
             return Mux(known, read.data, 0)

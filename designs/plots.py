@@ -1,10 +1,15 @@
 """The exhibits that many families show."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .findings import Curve, Plot
 from .mask import Mask, Response
 from .spec import Spec
+
+#: A response that turns below this share of the Nyquist frequency gets a logarithmic axis.
+_CROWDED = 0.015
 
 
 def magnitude_plots(
@@ -13,10 +18,12 @@ def magnitude_plots(
     quantized: Response,
     mask: Mask | None = None,
     nyquist: float | None = None,
+    corner: float = 1.0,
 ) -> list[Plot]:
     """The whole response over the mask, and the passband in detail.
 
-    Without a mask, the passband is what lies within 1 dB of the peak.
+    Without a mask, the passband is what lies within 1 dB of the peak, and `corner` is the lowest
+    frequency at which the response turns.
     """
     nyquist = nyquist or spec.nyquist
     curves = tuple(
@@ -25,31 +32,32 @@ def magnitude_plots(
     )
     levels = quantized.decibels
     top = float(levels.max())
+    limits, floor = (), max(float(np.percentile(levels, 5)) - 20, top - 160)
     if mask:
         limits = mask.limits(quantized, nyquist)
-        floor = min(limit.level for limit in limits) - 30
-        passing = [limit for limit in limits if limit.level > top - 10] or list(limits)
-        edges = mask.passbands[0].low * nyquist, mask.passbands[-1].high * nyquist
-        shown = [limit.level for limit in passing]
+        floor = min(limit.level for limit in limits) - 30 if mask.stopbands else floor
+        low, high = mask.passbands[0].low * nyquist, mask.passbands[-1].high * nyquist
+        shown = [limit.level for limit in limits if limit.level > top - 10]
+        shown = shown or [limit.level for limit in limits]
+        corner = min(edge for edge in mask.edges if edge)
     else:
-        limits, floor = (), max(float(np.percentile(levels, 5)) - 20, top - 160)
         flat = quantized.frequencies[levels > top - 1] * nyquist
-        edges, shown = (float(flat[0]), float(flat[-1])), [top - 1, top]
-    pad_x, pad_y = 0.05 * (edges[1] - edges[0]) + 1e-9 * nyquist, 0.4 * np.ptp(shown) + 1e-9
-    labels = f"Frequency ({spec.frequency_unit})", "Gain (dB)"
+        low, high, shown = float(flat[0]), float(flat[-1]), [top - 1, top]
     start = float(quantized.frequencies[0]) * nyquist
-    detail = (max(edges[0] - pad_x, start), min(edges[1] + pad_x, nyquist))
-    return [
-        Plot("Magnitude response", *labels, curves, limits, (start, nyquist), (floor, top + 8)),
-        Plot(
-            "Passband detail",
-            *labels,
-            curves,
-            limits,
-            detail,
-            (min(shown) - pad_y, max(shown) + pad_y),
-        ),
-    ]
+    log_x = start >= 0 and corner < _CROWDED
+    pad_x, pad_y = 0.05 * (high - low) + 1e-9 * nyquist, 0.4 * np.ptp(shown) + 1e-9
+    labels = f"Frequency ({spec.frequency_unit})", "Gain (dB)"
+    span = corner * nyquist / 10 if log_x else start, nyquist
+    whole = Plot("Magnitude response", *labels, curves, limits, span, (floor, top + 8), log_x)
+    wide = log_x and high - low > 10 * corner * nyquist
+    detail = replace(
+        whole,
+        title="Passband detail",
+        x_range=span if wide else (max(low - pad_x, start), min(high + pad_x, nyquist)),
+        y_range=(min(shown) - pad_y, max(shown) + pad_y),
+        log_x=wide,
+    )
+    return [whole, detail]
 
 
 def impulse_plot(ideal: np.ndarray, quantized: np.ndarray) -> Plot:

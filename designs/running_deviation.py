@@ -178,7 +178,7 @@ class RunningDeviation(Design, tag="running-deviation"):
         )
         curves = tuple(
             Curve(
-                label * (row == 0),
+                label,
                 frequencies * self.spec.nyquist,
                 2 * decibels(np.abs(response(sos[[row]], frequencies))),
             )

@@ -67,7 +67,8 @@ def _plot(axes: Any, plot: Plot) -> None:
     for curve in plot.curves:
         x, y = _thinned(curve, plot)
         colour = _FIXED_COLOURS.get(curve.label.split(" ")[0]) or next(colours)
-        look = {"color": colour, "label": curve.label or None}
+        repeated = curve.label in axes.get_legend_handles_labels()[1]
+        look = {"color": colour, "label": None if repeated else curve.label or None}
         if curve.style == "line":
             axes.plot(x, y, linewidth=1.1, **look)
             continue

@@ -30,7 +30,7 @@ def render(design: Design, report: dict[str, Any]) -> str:
     exhibits = design.exhibits()
     drawn = [exhibit for exhibit in exhibits if not isinstance(exhibit, Table)]
     # The first plot takes a whole row if that leaves the others in pairs.
-    wide = [k == 0 and len(drawn) % 2 == 1 for k in range(len(drawn))]
+    wide = [k == 0 and len(drawn) % 2 == 1 and isinstance(e, Plot) for k, e in enumerate(drawn)]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -15,7 +15,7 @@ from ...fixedpoint.adders.search import adder_graph
 from ...fixedpoint.storage import Floats
 from ..assembly import datapath
 from ..design import Design, Signals
-from ..findings import Check, Curve, Exhibit, Plot, Table
+from ..findings import Check, Curve, Exhibit, Table
 from ..fir.cascade import Link, linked_blocks
 from ..fir.fixedtaps import FixedTaps
 from ..fir.minimax import estimated_length
@@ -197,18 +197,9 @@ class Ifir(Design, tag="ifir"):
             words = stage.taps.words
             adders = len(adder_graph(words, effort="quick").adders) + np.count_nonzero(words) - 1
             rows.append((name, stage.stretch, len(words), stage.taps.bits, int(adders)))
-        whole = plots[0]
         return [
             *plots,
-            Plot(
-                "Stages",
-                whole.x_label,
-                whole.y_label,
-                tuple(curves),
-                (),
-                whole.x_range,
-                whole.y_range,
-            ),
+            replace(plots[0], title="Stages", curves=tuple(curves), limits=()),
             impulse_plot(self._equivalent(False), self._equivalent(True)),
             Table(
                 "Stages",

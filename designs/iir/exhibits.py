@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,11 +34,12 @@ def response_plots(
     responses = (
         Response(frequencies, np.abs(response(s, frequencies))) for s in (ideal, quantized)
     )
-    return [
-        *magnitude_plots(spec, next(responses), next(responses), mask, nyquist),
-        pole_zero_plot(quantized),
-        group_delay_plot(spec, ideal, quantized, nyquist),
-    ]
+    corner = min((abs(np.log(root + 0j)) / np.pi for root in poles(ideal) if root), default=1.0)
+    whole, detail = magnitude_plots(spec, next(responses), next(responses), mask, nyquist, corner)
+    delay = group_delay_plot(spec, ideal, quantized, nyquist)
+    if detail.log_x:
+        delay = replace(delay, x_range=detail.x_range, log_x=True)
+    return [whole, detail, pole_zero_plot(quantized), delay]
 
 
 def pole_zero_plot(sos: np.ndarray) -> Plot:

@@ -46,7 +46,7 @@ class Region:
 
     def errors(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.fmin(self._errors(points), 1e9)
+            return np.fmax(np.fmin(self._errors(points), 1e9), -1e9)
 
     def worst(self, point: np.ndarray) -> float:
         return float(self.errors(point[None]).max())

@@ -86,6 +86,10 @@ class Design(Tagged, ABC):
         Infinite where no bound is claimed."""
         return self.datapath.error_bounds_lsb()
 
+    def bound_needs_held_settings(self) -> bool:
+        """Whether the error bounds hold only while the settings are as they were at the reset."""
+        return False
+
     def magnitudes(self) -> tuple[Magnitude, Magnitude] | None:
         """The float and the quantized response, in units of the input's Nyquist frequency, for a
         chain to multiply. By default from the impulse response of a plain single-rate filter."""

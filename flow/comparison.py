@@ -10,7 +10,7 @@ import numpy as np
 
 from ..designs.design import Design, Signals
 from ..designs.findings import Check
-from ..fixedpoint.streams import Beats, Field
+from ..fixedpoint.streams import Beats, Field, Stream
 
 
 def float_output(
@@ -46,10 +46,21 @@ def _errors(design: Design, field: Field, exact: np.ndarray, seen: np.ndarray) -
     return np.array([p(seen) - _in_range(design, field, p(exact), p(seen)) for p in parts])
 
 
+def _held_beats(stream: Stream, beats: Beats) -> int:
+    """How many beats pass before a setting of some channel changes."""
+    settings = [b for b, w in zip(beats, stream.words, strict=True) if w.field.role == "setting"]
+    moved = np.flatnonzero(np.any([b[stream.frame :] != b[: -stream.frame] for b in settings], 0))
+    return int(moved[0]) + stream.frame if len(moved) else len(beats[0])
+
+
 def worst_errors_lsb(design: Design, inputs: Beats, outputs: Beats) -> dict[str, float]:
     """By how much each output field strays from the reference, beyond the reference's own
-    floating-point error."""
+    floating-point error. It looks only as far as the error bound holds."""
     sink = design.datapath.output
+    if design.bound_needs_held_settings():
+        held = _held_beats(design.datapath.input, inputs)
+        inputs = [words[:held] for words in inputs]
+        outputs = [words[: int(held * design.datapath.rates[-1])] for words in outputs]
     exact, seen = float_output(design, design.reference, inputs, outputs), sink.values(outputs)
     worst = {}
     for field in sink.data:

@@ -41,6 +41,7 @@ def render(design: Design, report: dict[str, Any]) -> str:
     environment.filters["cell"] = _cell
     return environment.get_template("page.html.jinja").render(
         report=report,
+        held_settings=design.bound_needs_held_settings(),
         version=__version__,
         checks=[Check(**{k: v for k, v in c.items() if k != "passed"}) for c in report["checks"]],
         figures=[(e.title, _image(e, w), w) for e, w in zip(drawn, wide, strict=True)],

@@ -70,6 +70,8 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
     else:
         overflow = "saturated" if output.overflow == "saturate" else "wrapped"
         within = f", within {bound:.4g} LSB of exact arithmetic" if bound is not None else ""
+        if within and design.bound_needs_held_settings():
+            within += " while the settings are as they were at the reset"
         lines.append(f"Output: rounded {output.rounding} and {overflow}{within}.")
     return lines
 

@@ -132,6 +132,13 @@ def common_scenes(
             scenes.append(Scene(name, inputs, outputs, 0.1, 0.3, reload=([taps], first)))
     if datapath.input.settings:
         scenes.append(scene("new settings on every beat", noise(busy, hold=1), 0.2, 0.2))
+        for name, share in ("bottom", 0), ("middle", 3), ("top", 7):
+            beats = noise(busy)
+            for own, word in zip(beats, words, strict=True):
+                if word.field.role == "setting":
+                    low, high = word.field.raw_range
+                    own[:] = low + (high - low) * share // 7
+            scenes.append(scene(f"settings held at the {name}", beats))
     scenes += [
         scene("random extremes", levels(np.repeat(random.choice([-1, 1], busy), 3)[:busy])),
         scene("stalls on both sides", noise(busy), 0.4, 0.4),

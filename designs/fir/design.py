@@ -18,6 +18,9 @@ from .quantize import FixedTaps, rounded_taps
 if TYPE_CHECKING:
     from .spec import FirSpec
 
+#: The reference of a longer filter is computed by FFT.
+_MOST_DIRECT_TAPS = 4096
+
 
 @dataclass(frozen=True, eq=False)
 class Fir(Design, tag="fir"):
@@ -34,9 +37,10 @@ class Fir(Design, tag="fir"):
         return {"y": self._filtered(self.ideal_taps, inputs["x"])}
 
     def _filtered(self, taps: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return scipy.signal.upfirdn(
-            taps, x, self.spec.filter.interpolate, self.spec.filter.decimate
-        )
+        up, down = self.spec.filter.interpolate, self.spec.filter.decimate
+        if up == down == 1 and len(taps) > _MOST_DIRECT_TAPS:
+            return scipy.signal.oaconvolve(taps, x)
+        return scipy.signal.upfirdn(taps, x, up, down)
 
     def _normalized(self) -> tuple[np.ndarray, np.ndarray]:
         """The float and the quantized taps, scaled to the gain that a signal sees."""

@@ -224,7 +224,7 @@ class _Convolver:
         total = np.zeros(stop - start, self._dtype)
         for i, part in enumerate(_limbs(x, self._word.bits, self._limb) if len(total) else ()):
             for j, taps in enumerate(self._taps):
-                exact = scipy.signal.upfirdn(taps, part, self._up, self._down)[start:stop]
+                exact = self._filtered(taps, part)[start:stop]
                 total += (
                     exact.astype(np.int64).astype(self._dtype)
                     << i * self._limb + j * self._tap_limb
@@ -237,6 +237,12 @@ class _Convolver:
             self._given + len(total),
         )
         return total
+
+    def _filtered(self, taps: np.ndarray, x: np.ndarray) -> np.ndarray:
+        taps = taps[: len(x) * self._up]  # Later taps meet no sample while the input lasts.
+        if self._up == self._down == 1:
+            return np.convolve(taps, x)
+        return scipy.signal.upfirdn(taps, x, self._up, self._down)
 
 
 def _limbs(words: np.ndarray, bits: int, width: int) -> list[np.ndarray]:

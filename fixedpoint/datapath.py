@@ -69,6 +69,11 @@ class Block(Tagged, ABC):
         return 1
 
     @property
+    def depth(self) -> int:
+        """How many input beats pass through all of the storage once: `memory` without feedback."""
+        return self.memory
+
+    @property
     def adders(self) -> int:
         return 0
 
@@ -164,6 +169,11 @@ class Datapath:
     def memory(self) -> int:
         pairs = zip(self.blocks, self.rates, strict=False)
         return math.ceil(sum(block.memory / rate for block, rate in pairs))
+
+    @property
+    def depth(self) -> int:
+        pairs = zip(self.blocks, self.rates, strict=False)
+        return math.ceil(sum(block.depth / rate for block, rate in pairs))
 
     @property
     def adders(self) -> int:

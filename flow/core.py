@@ -21,7 +21,7 @@ from .arrays import Given
 from .comparison import Comparison, compare, float_output
 from .exports import coefficient_files, export_coefficients
 from .folder import DESIGN_FILE, design_text, read_design, read_report, to_json, write_files
-from .verification import Verification, judge, scenes_for
+from .verification import Verification, filling_run, judge, scenes_for
 
 if TYPE_CHECKING:
     from ..hdl.core import CoreComponent
@@ -170,6 +170,8 @@ class Core:
         or else in the current one.
         """
         folder = (self.folder or Path()) if waves else None
+        if samples is None and not waves:
+            simulator, samples = filling_run(self.design, simulator)
         verification = self._verify(self.source(), samples, simulator=simulator, waves=folder)
         self.evidence["verification"] = verification.to_plain()
         return verification

@@ -16,6 +16,9 @@ from .comparison import worst_errors_lsb
 if TYPE_CHECKING:
     from ..testbench.simulation import Simulation
 
+#: About a minute on Verilator.
+_MOST_FILLING_CLOCKS = 30_000_000
+
 
 @dataclass(frozen=True)
 class Verification:
@@ -25,6 +28,8 @@ class Verification:
     simulation: Simulation
     scenes: list[str]
     max_error_lsb: float
+    #: The noise that would reach the end of every delay line, if no scene did.
+    samples_needed: int | None = None
 
     @property
     def passed(self) -> bool:
@@ -46,6 +51,7 @@ class Verification:
             "clocks": self.simulation.clocks,
             "scenes": self.scenes,
             "max_error_lsb": self.max_error_lsb,
+            "samples_needed": self.samples_needed,
         }
 
     def __str__(self) -> str:
@@ -55,12 +61,33 @@ class Verification:
         return (
             f"Verified on {simulator}: {self.simulation.beats:,} output beats in "
             f"{len(self.scenes)} scenes equal the model bit for bit."
-        )
+        ) + (
+            " No scene reached the end of the delay lines: for that, use --simulator verilator "
+            f"--samples {self.samples_needed}."
+        ) * bool(self.samples_needed)
 
 
 def scenes_for(design: Design, noise_beats: int | None = None) -> list[Scene]:
     extra = design.stimuli(np.random.default_rng(1))
     return common_scenes(design.datapath, design.legal, extra, noise_beats)
+
+
+def filling_run(design: Design, simulator: str | None) -> tuple[str | None, int | None]:
+    """The simulator, and the length of the noise. Where the usual scenes do not reach the end of
+    every delay line, Verilator is fast enough for noise that does."""
+    from ..testbench.simulators import missing_for_verilator
+
+    path = design.datapath
+    beats = path.depth + path.depth // 4
+    if simulator not in (None, "verilator") or missing_for_verilator():
+        return simulator, None
+    if beats * path.interval > _MOST_FILLING_CLOCKS or not _unfilled(design, scenes_for(design)):
+        return simulator, None
+    return "verilator", beats
+
+
+def _unfilled(design: Design, scenes: list[Scene]) -> bool:
+    return max(len(scene.inputs[0]) for scene in scenes) < design.datapath.depth
 
 
 def judge(design: Design, scenes: list[Scene], simulation: Simulation) -> Verification:
@@ -75,4 +102,5 @@ def judge(design: Design, scenes: list[Scene], simulation: Simulation) -> Verifi
                     f'in "{scene.name}" the model\'s {name} is {error:.4g} LSB from the float '
                     f"reference, past its bound of {bound:.4g}"
                 )
-    return Verification(problem, simulation, [scene.name for scene in scenes], worst)
+    needed = design.datapath.depth if _unfilled(design, scenes) else None
+    return Verification(problem, simulation, [scene.name for scene in scenes], worst, needed)

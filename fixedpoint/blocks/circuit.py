@@ -98,15 +98,18 @@ class CircuitBlock(Block, tag="circuit"):
 
     @cached_property
     def memory(self) -> int:  # pyright: ignore[reportIncompatibleMethodOverride]
+        if self.proof:
+            return max(self.depth, self.proof.memory)
+        if self.circuit.has_feedback:
+            return max(self.depth, self.analysis.system.settling_steps(0))
+        return self.depth
+
+    @cached_property
+    def depth(self) -> int:  # pyright: ignore[reportIncompatibleMethodOverride]
         ages = [0] * len(self.circuit.nodes)
         for index, node in enumerate(self.circuit.nodes):
             ages[index] = max((ages[term.node] + term.delay for term in node.operands), default=0)
-        steps = 1 + max(ages[term.node] + term.delay for term in self.circuit.outputs)
-        if self.proof:
-            return max(steps, self.proof.memory)
-        if self.circuit.has_feedback:
-            steps = max(steps, self.analysis.system.settling_steps(0))
-        return steps
+        return 1 + max(ages[term.node] + term.delay for term in self.circuit.outputs)
 
     @property
     def adders(self) -> int:

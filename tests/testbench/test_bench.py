@@ -137,3 +137,16 @@ def test_cocotbext_axi_can_drive_a_core(tmp_path, monkeypatch):
     data, user = json.loads((tmp_path / "y.json").read_text())
     assert np.array_equal(data, core.model(x) & 0xFFFF)
     assert user == [k % 4 for k in range(60)]
+
+
+@pytest.mark.skipif(not shutil.which("g++"), reason="needs a compiler")
+def test_a_wrong_tap_at_the_end_of_a_long_shared_filter_is_found(tmp_path):
+    taps, shared = [*range(1, 600), 9], {"hardware": {"clocks_per_sample": 600}}
+    core = tapsmith.load(fir(taps, **shared).save(tmp_path))
+    assert core.verify().samples_needed is None
+    wrong = fir([*taps[:-1], 8], **shared).verilog()
+    (tmp_path / "core.v").write_text(wrong, encoding="utf-8")
+    assert not core.verify()
+    short = core.verify("verilator", samples=100)
+    assert short.passed
+    assert "--samples 600" in str(short)

@@ -12,8 +12,11 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ..fixedpoint.analysis import Analysis
-from ..fixedpoint.circuit import Clip, Constant, Counter, Round, Sum, Wrap
+from ..fixedpoint.circuit import Clip, Constant, Counter, Round, Sum, Table, Wrap
 from ..fixedpoint.ordering import strong_components
+
+#: Synthesis puts a table of about this size in block RAM.
+_BLOCK_RAM_WORDS = 128
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,12 @@ def schedule(analysis: Analysis, logic_depth: int | None) -> Schedule:
             reach = {start: depth for start, depth in reach.items() if start != index}
             reach[index] = logic_depth or 1
         paths.append(reach)
+    for a, b, delay in edges if logic_depth == 1 else ():
+        # A block RAM takes the first register as its own, and is slow to deliver.
+        node = circuit.nodes[a]
+        in_ram = isinstance(node, Table) and len(node.words) >= _BLOCK_RAM_WORDS
+        if in_ram and b != end and not delay and loops[a] is None:
+            gaps[a, b] = 2
     for term in circuit.outputs:
         gaps |= {(start, end): 1 for start in ({} if term.delay else paths[term.node])}
 

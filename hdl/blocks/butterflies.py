@@ -81,8 +81,8 @@ class ButterfliesComponent(BlockComponent, block=Butterflies):
             address = self._later(m, count[:-1], f"address_{span}", clocks)
             m.d.comb += [write.addr.eq(address), write.data.eq(kept), write.en.eq(writes & advance)]
             m.d.comb += read.addr.eq(Mux(draining, drained, count[:-1]))
-            if clocks:
-                m.d.comb += read.en.eq(advance)
+            if clocks:  # Reads run ahead of writes. Showing that spares the RAM a bypass.
+                m.d.comb += read.en.eq(advance & ~(writes & (read.addr == address)))
             stored = self._later(m, read.data, f"stored_{span}", clocks // 2)
         else:
             stored = Signal(len(kept), reset_less=True)

@@ -58,7 +58,8 @@ class ReorderComponent(BlockComponent, block=Reorder):
             # A reset cannot clear RAM, so what lies before the first beat is masked.
             blank, was_blank = Signal(init=start < 0), Signal()
             read, lane = ring.read_port(), Signal(len(payload), reset_less=True)
-            m.d.comb += [read.addr.eq(address), read.en.eq(advance)]
+            # No wanted word is being written. Showing that spares the RAM a bypass multiplexer.
+            m.d.comb += [read.addr.eq(address), read.en.eq(advance & (address != written))]
             with m.If(reading):
                 place = newest - _age(ages, turn, position)
                 m.d.sync += address.eq(place)

@@ -1,0 +1,1 @@
+"""`kind = "canceller"`: an adaptive notch that finds a tone and removes it."""

@@ -1,0 +1,1 @@
+"""`kind = "complex-iir"`: a real prototype moved to any centre frequency."""

@@ -111,4 +111,15 @@ def _to_verilog(text: str, name: str) -> str:
     yosys = find_yosys(lambda version: version >= (0, 40))
     verilog = yosys.run(["-q", "-"], script, ignore_warnings=True)
     verilog = verilog.replace(" = ! ", " = ~| ")  # The same on a vector, without a lint warning.
-    return re.sub(r"[ \t]*/\*.*?\*/", "", verilog, flags=re.DOTALL).strip()
+    return _unsigned_addresses(re.sub(r"[ \t]*/\*.*?\*/", "", verilog, flags=re.DOTALL).strip())
+
+
+def _unsigned_addresses(verilog: str) -> str:
+    """Yosys names an address after any signal with the same bits. A signed one would be read as
+    a negative index."""
+    signed = set(re.findall(r"\bsigned (?:\[\d+:0\] )?(\\\S+ |\w+)", verilog))
+    return re.sub(
+        r"\[(\\\S+ |\w+)\]",
+        lambda match: f"[$unsigned({match[1]})]" if match[1] in signed else match[0],
+        verilog,
+    )

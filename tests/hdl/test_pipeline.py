@@ -3,6 +3,8 @@ from proving import lint, prove_blocks
 from random_circuits import block_of, random_circuit
 
 from tapsmith.fixedpoint.adders.search import csd_graph
+from tapsmith.fixedpoint.formats import Format
+from tapsmith.fixedpoint.graph import Graph
 from tapsmith.fixedpoint.lowering import lower
 
 
@@ -17,3 +19,13 @@ def test_random_circuits_equal_their_model(seed):
         inverts=seed % 5 > 0,
     )
     lint(prove_blocks(block, backpressure=seed % 4 > 0).with_header([]))
+
+
+def test_a_signed_word_addresses_the_whole_of_a_table():
+    graph = Graph()
+    x, (angle,) = graph.input("x", Format(5)), graph.states(1)
+    angle.next = (angle + x).wrapped(Format(5))
+    address = angle.next.rounded(0).wrapped(Format(5, signed=False))
+    squares, cubes = (address.select([k**n for k in range(32)]) for n in (2, 3))
+    circuit = graph.freeze([squares * x + cubes])
+    lint(prove_blocks(block_of(circuit)).with_header([]))

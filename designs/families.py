@@ -15,6 +15,8 @@ FAMILIES = {
     "chain": "chain.spec:ChainSpec",
     "iir": "iir.spec:IirSpec",
     "lwd": "lwd.spec:LwdSpec",
+    "complex-iir": "complex_iir.spec:ComplexIirSpec",
+    "canceller": "canceller.spec:CancellerSpec",
     "tracker": "tracker:TrackerSpec",
     "recursive-fir": "recursive_fir.spec:RecursiveFirSpec",
     "correction": "correction.spec:CorrectionSpec",

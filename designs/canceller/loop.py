@@ -45,7 +45,7 @@ class Loop:
 
     @staticmethod
     def rate_for(step: float, gain: float, is_complex: bool) -> float:
-        return step * (1 - gain) ** 2 / math.pi * (1 if is_complex else 2)
+        return step * (1 - gain) / math.pi * (1 if is_complex else 2)
 
     @property
     def beta(self) -> float:
@@ -81,7 +81,8 @@ class Loop:
         values = self.gain, self.rate / self.full_scale**2, self.start, self.delay, self.complex
         _adapt.suited_to(10 * len(x))(x.astype(complex), *values, misses, angles)
         cleaned = (1 - self.gain) * (misses if self.complex else np.real(misses))
-        frequency = (angles + 1) % 2 - 1
+        late = np.r_[self.start, angles][: len(x)] if self.delay > 2 else angles
+        frequency = (late + 1) % 2 - 1
         return {
             "cleaned": cleaned,
             "tone": x - cleaned,
@@ -152,21 +153,22 @@ class Structure:
         # real input says nothing of the imaginary part, so there the state saturates.
         if loop.complex:
             predicted = predicted.each(lambda part: part.wrapped(state_format))
-        miss = ComplexWire.of(x) - (predicted if loop.complex else ComplexWire.of(predicted.real))
-        miss = miss.named("miss")
-        share = (miss * loop.gain).rounded(signal_bits + 1).named("share")
+        seen = predicted if loop.complex else ComplexWire.of(predicted.real)
+        excess = (seen - ComplexWire.of(x)).named("excess")
+        # This truncation is subtracted from the last one, so that their biases cancel.
+        share = (excess * loop.gain).rounded(signal_bits + 1).named("share")
         overflow = "wrap" if loop.complex else "saturate"
-        state = (predicted + share * 2).each(lambda p: p.quantized(state_format, "floor", overflow))
+        state = (predicted - share * 2).each(lambda p: p.quantized(state_format, "floor", overflow))
         real.next, imag.next = state.named("state").real, state.imag
 
         late = int(loop.delay > 2)
-        a, b = (own.rounded(signal_bits - 1).delayed(late) for own in (miss, predicted))
-        gradient = (a.imag * b.real - a.real * b.imag) * 4.0**point
+        a, b = (own.rounded(signal_bits - 1).delayed(late) for own in (excess, predicted))
+        gradient = (a.real * b.imag - a.imag * b.real) * 4.0**point
         change = gradient.rounded(self._gradient_bits).named("gradient") * loop.rate
         word = angle_format(oscillator.angle_bits)
         angle.next = (angle + change.rounded(word.fraction_bits)).wrapped(word).named("angle")
 
-        cleaned = (miss - share).named("rest")
+        cleaned = (share - excess).named("rest")
         tone = ComplexWire.of(x) - cleaned
         frequency = self._frequency(angle.next)
         if loop.complex:

@@ -85,43 +85,27 @@ class ComplexIir(Design, tag="complex-iir"):
     def ideal(self, inputs: Signals) -> Signals:
         return self._filtered(inputs, self.spec.center or 0.0, self.float_sos, self.float_tuning)
 
-    def bound_covers(self, inputs: Signals) -> bool:
-        if self.tuning is None:
-            return True
-        dial, channels = self.tuning.dial, self.spec.hardware.channels
-        steps = dial.steps(inputs[dial.name])
-        return bool(np.all(steps[channels:] == steps[:-channels]))
-
-    def _settings(self, count: int, center: np.ndarray | float, step: int | None) -> Signals:
-        settings = {"center": np.resize(center, count)}
-        if tuning := self.tuning:
-            setting = tuning.dial.settings[tuning.home if step is None else step]
-            settings[tuning.dial.name] = np.full(count, setting)
-        return settings
-
-    def test_signal(self, random: np.random.Generator) -> Signals:
-        signals = super().test_signal(random)
-        return signals | self._settings(len(signals["x"]), exhibits.SHOWN_CENTER, None)
+    def bound_needs_held_settings(self) -> bool:
+        return self.tuning is not None
 
     def stimuli(self, random: np.random.Generator) -> dict[str, Beats]:
-        """A full-scale tone in the band, which the states must hold, with a centre that hops."""
-        if self.tuning is None and self.spec.center is not None:
+        """A tone in the band, clipped at full scale, fills the states as noise does not."""
+        stream, channels = self.datapath.input, self.spec.hardware.channels
+        if not stream.settings:
             return {}
-        stream, channels, count = self.datapath.input, self.spec.hardware.channels, 500
-        hops = np.repeat(random.integers(-3, 4, count // 100) / 4, 100)
-        turns = hops if self.spec.center is None else np.full(count, self.center)
-        tone = np.exp(1j * np.pi * np.cumsum(turns)) * 2.0 ** (
-            stream.data[0].format.integer_bits + 1
-        )
-        steps = {"lowest": 0, "highest": -1} if self.tuning else {"": None}
-        scenes = {}
-        for name, step in steps.items():
-            signals = {"x": tone} | self._settings(count, turns, step)
-            each = {key: np.repeat(own, channels)[: 2 * count] for key, own in signals.items()}
-            scenes["a tone in the band" + f" at the {name} setting" * bool(name)] = stream.beats_of(
-                each
+        center = random.integers(-99, 99) / 128 if self.spec.center is None else self.center
+        tone = np.exp(1j * np.pi * center * (np.arange(600) // channels))
+        level = 2.0 ** (stream.data[0].format.integer_bits + 1)
+        signals: dict[str, Any] = {"x": level * tone, "center": center}
+        if self.tuning is None:
+            return {"a tone in the band": stream.beats_of(signals)}
+        port = self.tuning.dial.field
+        return {
+            f"a tone in the band, {name} {port.name}": stream.beats_of(
+                signals | {port.name: np.array(end)}
             )
-        return scenes
+            for name, end in zip(("lowest", "highest"), port.range, strict=True)
+        }
 
     def summary(self) -> str:
         spec, keys = self.spec, self.spec.filter

@@ -56,7 +56,7 @@ class ComplexIirFilter(Section):
     bandwidth_range: tuple[Frequency, Frequency] | None = None
     """[narrowest, widest]: the bandwidth is a port, and the response keeps its shape."""
     gamma_range: tuple[float, float] | None = None
-    """[lowest, highest]: the port is γ, in which the coefficients are linear. Higher is narrower."""
+    """[lowest, highest]: the port is γ, which moves a and b linearly. Higher is narrower."""
     tuning_bits: Annotated[int, Field(ge=2, le=12)] = 10
     """Either range has at most 2^tuning_bits settings."""
     center_bits: Annotated[int, Field(ge=3, le=48)] = 16

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import islice
 
 import numpy as np
 
 from ..findings import Check
 from ..iir.quantize import BEAM_WIDTHS, price_for
 from ..iir.response import grid, is_stable, poles, response, stability_margins
-from ..iir.search import Region, Search, rounded_apart
+from ..iir.search import Price, Region, Search, fractions_between, rounded_apart
 from ..iir.sections import is_shift
 from ..iir.targets import Bands, Nearness, SosErrors
 from ..mask import Mask
 from ..spec import Spec
 from .prototype import Prototype, damped
 
-#: How much of the float design's margin a rotation may take.
-_ROTATION_SHARE = 0.4
+#: How much of the float design's margin a rotation may take. Every delay pays for its bits.
+_ROTATION_SHARES = 0.8, 0.3
 
 
 def exact_rotation(center: float) -> complex:
@@ -77,43 +80,80 @@ class Goal:
             own = Nearness(self.ideal, left).errors()
         return lambda sos: own(damped(sos, abs(self.slip)))
 
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The float prototype whose poles the slip's damping brings back to where they belong."""
+        sos, radius = self.ideal.copy(), abs(self.slip)
+        sos[:, 3:] = damped(sos, 1 / radius)[:, 3:]
+        peak = grid(poles(self.ideal), 64)
+        peak = peak[np.abs(response(self.ideal, peak)).argmax()][None]
+        sos[0, :3] *= np.abs(response(self.ideal, peak) / response(damped(sos, radius), peak))
+        return sos
+
     def load(self) -> float:
-        """The share of the tolerances that the float prototype takes."""
-        sos = damped(self.ideal, abs(self.slip))
+        """The share of the tolerances that `start` takes."""
+        if not is_stable(self.start):
+            return math.inf
+        sos = damped(self.start, abs(self.slip))
         if self.mask is None:
-            return self._departure(sos, 512) / self.tolerance
+            return self._departure(sos, 256) / self.tolerance
         mask = self._widened(self.mask)
         if mask.bands[0].high >= mask.bands[1].low:
             return math.inf
         return mask.excess(mask.response(lambda f: response(sos, f), 512))
 
 
-def cheapest_rotation(spec: Spec, center: float, goal: Goal) -> complex | None:
-    """The first that leaves the prototype most of its margin, coming from coarse to fine."""
-    exact = exact_rotation(center)
+def _rotations_near(exact: complex, angle: float, price: Price) -> Iterator[complex]:
+    """Cheap ones within about `angle` of `exact`. Their magnitudes matter less, and stray more."""
+    swaps = abs(exact.imag) > abs(exact.real)
+    larger, smaller = (exact.imag, exact.real) if swaps else (exact.real, exact.imag)
+    for reach in angle, 4 * angle, 16 * angle:
+        for own in sorted(fractions_between(larger - reach, larger + reach), key=price)[:8]:
+            aim = own * smaller / larger
+            other = min(fractions_between(aim - angle, aim + angle), key=price)
+            yield complex(other, own) if swaps else complex(own, other)
+
+
+def cheap_rotations(spec: Spec, center: float, goal: Goal) -> Iterator[complex]:
+    """The cheapest found that leave the prototype a little of its margin, and then most."""
+    exact, price = exact_rotation(center), price_for(spec)
     if center % 0.5 == 0:
-        return exact
-    price, parts = price_for(spec), np.array([exact.real, exact.imag])
+        yield exact
+        return
+
+    def cost(rotation: complex) -> float:
+        return price(rotation.real) + price(rotation.imag)
+
+    @cache
+    def load(rotation: complex) -> float:
+        return replace(goal, slip=rotation / exact).load()
+
     # A given filter may have no margin as it stands, and gain some in the search.
-    load = goal.load()
-    limit = load + _ROTATION_SHARE * max(1 - load, 0.01)
-    for exponent in np.arange(3, 52, 0.5):
-        cosine, sine = rounded_apart(parts, np.full(2, 2.0**-exponent), price, [0, 1]).tolist()
-        moved = replace(goal, slip=complex(cosine, sine) / exact)
-        affordable = math.isfinite(price(cosine) + price(sine))
-        if affordable and is_stable(damped(goal.ideal, abs(moved.slip))) and moved.load() <= limit:
-            return complex(cosine + 0.0, sine + 0.0)
-    return None
+    margin, given = max(1 - load(exact), 0.01), set()
+    for share in _ROTATION_SHARES:
+        found: list[complex] = []
+        for exponent in range(5, 50):
+            near = sorted(dict.fromkeys(_rotations_near(exact, 2.0**-exponent, price)), key=cost)
+            usable = (own for own in near if math.isfinite(cost(own)))
+            found += islice((own for own in usable if load(own) <= load(exact) + share * margin), 1)
+            if len(found) == 3:
+                break
+        if found and (best := min(found, key=cost)) not in given:
+            given.add(best)
+            yield best
 
 
-def cheapest_prototype(spec: Spec, ideal: Prototype, goal: Goal) -> Prototype | None:
+def cheapest_prototype(spec: Spec, goal: Goal) -> Prototype | None:
     """With `coefficients.gain = "free"`, its gain is left a float."""
+    ideal = Prototype.of(goal.start)
     start, errors, price = ideal.values, goal.errors(), price_for(spec)
-    margins = stability_margins(ideal.sos)
+    margins = stability_margins(goal.ideal)
 
     def all_errors(values: np.ndarray) -> np.ndarray:
         sos = ideal.sos_for(values)
-        return np.hstack([errors(sos), (1 - stability_margins(sos) / margins) / 0.6])
+        # Poles may not go much nearer the unit circle, where they would need longer words.
+        closeness = 1 - stability_margins(damped(sos, abs(goal.slip))) / margins
+        return np.hstack([errors(sos), closeness / 0.6])
 
     def accept(values: np.ndarray) -> bool:
         return goal.accepts(ideal.with_values(values).sos)

@@ -30,10 +30,10 @@ from ..spec import Spec
 from .design import ComplexIir
 from .keys import HIGHEST_ORDER, ComplexIirFilter
 from .prototype import Prototype, complementary, damped, half_power_width, passes_center
-from .quantize import Goal, cheapest_prototype, cheapest_rotation, exact_rotation
+from .quantize import Goal, cheap_rotations, cheapest_prototype, exact_rotation
 from .sections import cascade
 from .tunable import Tunable
-from .tuning import Dial, Tuning
+from .tuning import FREQUENCY_UNIT, Dial, Tuning
 
 #: The most of its tolerances that a float design may use. An order costs more here than in a
 #: real filter, and these sections need little room.
@@ -191,13 +191,16 @@ class ComplexIirSpec(Spec):
         goal, center = self.goal(sos), self.center or 0.0
         if not goal.accepts(sos):
             goal = replace(goal, mask=None)
-        if (rotation := cheapest_rotation(self, center, goal)) is None:
-            return None
-        goal = replace(goal, slip=rotation / exact_rotation(center))
-        if (found := cheapest_prototype(self, Prototype.of(sos), goal)) is None:
-            return None
-        scale = self._scale(found.gain)
-        return self._realized(sos, replace(found, gain=found.gain * scale), rotation, None, scale)
+        designs = []
+        for rotation in cheap_rotations(self, center, goal):
+            moved = replace(goal, slip=rotation / exact_rotation(center))
+            if found := cheapest_prototype(self, moved):
+                scale = self._scale(found.gain)
+                scaled = replace(found, gain=found.gain * scale)
+                designs.append(self._realized(sos, scaled, rotation, None, scale))
+                if self.coefficients.effort == "quick":
+                    break
+        return min(designs, key=lambda design: design.datapath.adders, default=None)
 
     def _scale(self, gain: float) -> float:
         """The factor that makes a free gain a power of two."""
@@ -212,7 +215,7 @@ class ComplexIirSpec(Spec):
         unstable = dial.settings[~tuning.is_stable]
         if len(unstable):
             raise BadInput(
-                f"filter.{dial.name}_range: the filter is unstable at {min(unstable, key=abs):.4g}. "
+                f"filter.{dial.name}_range: it is unstable at {min(unstable, key=abs):.4g}. "
                 "Narrow the range" + ", or use bandwidth_range" * (dial.name == "gamma") + "."
             )
         if max(map(pole_radius, tuning.sos[[0, -1]])) > 1 - _LEAST_TUNED_DISTANCE:
@@ -230,22 +233,24 @@ class ComplexIirSpec(Spec):
         progress.step("Sizing the coefficient tables")
         ideal = self.float_tuning(sos)
         goal, departure = self.home_goal(ideal), ideal.departure()
-        has_room = goal.accepts(goal.ideal)
+        has_room, center = goal.accepts(goal.ideal), self._oscillator(ideal)
+        goal = replace(goal, slip=exact_rotation(center - (self.center or 0.0)))
 
         def accepts(own: Tuning) -> bool:
             near = departure(own) <= goal.tolerance
             return near and (not has_room or goal.accepts(own.prototype(own.home).sos))
 
         found = ideal.shortest(accepts)
-        return found and self._with_tuning(sos, found)
+        return found and self._with_tuning(sos, found, center)
 
-    def _with_tuning(self, sos: np.ndarray, tuning: Tuning) -> ComplexIir:
-        center, scale = self.center or 0.0, self._scale(Prototype.of(sos).gain)
-        if center % 0.5:
-            # The oscillator's step is a small share of the narrowest feature's width.
-            sharpest = 1 - max(map(pole_radius, tuning.sos[[0, -1]]))
-            slip = sharpest * (self.filter.tolerance or DEFAULT_TOLERANCE) / 8 / math.pi
-            center = float(quantized(center, math.ceil(-math.log2(slip))))
+    def _oscillator(self, ideal: Tuning) -> float:
+        """A fixed centre, rounded so finely that it takes about a hundredth of the tolerance."""
+        sharpest = 1 - max(map(pole_radius, ideal.sos[[0, -1]]))
+        slip = sharpest * (self.filter.tolerance or DEFAULT_TOLERANCE) / 100
+        return float(quantized(self.center or 0.0, min(math.ceil(-math.log2(slip)), 48)))
+
+    def _with_tuning(self, sos: np.ndarray, tuning: Tuning, center: float) -> ComplexIir:
+        scale = self._scale(Prototype.of(sos).gain)
         return self._realized(sos, tuning.prototype(tuning.home), 1, tuning, scale, center)
 
     def rounded(self, sos: np.ndarray, bits: int) -> ComplexIir:
@@ -255,10 +260,10 @@ class ComplexIirSpec(Spec):
             "Raise or remove coefficients.bits."
         )
         if self.dial:
-            tuning = self.float_tuning(sos).rounded(bits - 1)
+            tuning = (floats := self.float_tuning(sos)).rounded(bits - 1)
             if not tuning.is_stable.all() or not tuning.sos[..., :3].any(axis=2).all():
                 raise problem
-            return self._with_tuning(sos, tuning)
+            return self._with_tuning(sos, tuning, self._oscillator(floats))
         ideal, exact = Prototype.of(sos), exact_rotation(self.center or 0.0)
         scale = self._scale(ideal.gain)
         values = replace(ideal, gain=ideal.gain * scale).values
@@ -299,8 +304,10 @@ class ComplexIirSpec(Spec):
                 sink,
                 self.input.complex,
             )
-            ports = [Field("center", angle_format(keys.center_bits), role="setting")] * variable
-            source = input_stream(self, ports + ([tuning.dial.field] if tuning else []))
+            port = Field(
+                "center", angle_format(keys.center_bits), role="setting", unit=FREQUENCY_UNIT
+            )
+            source = input_stream(self, [port] * variable + ([tuning.dial.field] if tuning else []))
             progress.step("Choosing the word lengths")
             block = circuit_block(self, tunable, source=source)
             block = replace(block, proof=tunable.proof(self.output.rounding))

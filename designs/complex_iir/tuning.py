@@ -17,6 +17,8 @@ from ..iir.response import grid, poles, powers_at, stability_margins
 from .prototype import Prototype
 from .sections import Coefficient
 
+#: Of the ports that take a frequency.
+FREQUENCY_UNIT = "× Nyquist"
 _MOST_BITS = 44
 
 
@@ -37,9 +39,9 @@ class Dial:
 
     @property
     def field(self) -> Field:
-        signed = self.name == "gamma"
+        signed, unit = (True, "") if self.name == "gamma" else (False, FREQUENCY_UNIT)
         word = Format.holding(self.first, self.last, self.fraction_bits, signed=signed)
-        return Field(self.name, word, role="setting")
+        return Field(self.name, word, role="setting", unit=unit, limits=(self.first, self.last))
 
     @property
     def settings(self) -> np.ndarray:
@@ -84,7 +86,7 @@ class Tuning:
     def coefficients(self, setting: Wire) -> list[list[Coefficient]]:
         """For each section, its constants and its tables."""
         dial = self.dial
-        raw = (setting * 2.0**dial.fraction_bits).clipped(dial.first, dial.last)
+        raw = setting * 2.0**dial.fraction_bits
         # The low bits tell the settings apart, so no subtraction is needed.
         bits = (dial.last - dial.first).bit_length()
         address = raw.wrapped(Format(bits, signed=False)).named("setting")

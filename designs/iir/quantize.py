@@ -37,7 +37,7 @@ DEFAULT_TOLERANCE = 1e-3
 #: The structures among which "auto" chooses.
 CANDIDATES = (*DIRECT, "two-integrator", "lattice", "coupled", "minimum-noise")
 #: The beam's width for a dozen coefficients. Longer filters get a narrower one.
-_WIDTHS = {"quick": 2, "normal": 8, "max": 80}
+BEAM_WIDTHS = {"quick": 2, "normal": 8, "max": 80}
 #: Longer constants are priced by their signed digits: their best graphs take too long to find.
 _TABLED_BITS = 14
 #: How many choices of structures are searched in full.
@@ -128,7 +128,7 @@ def searched(
     def cost(values: np.ndarray) -> float:
         return sum(map(price, values[wanted].tolist()))
 
-    width = _WIDTHS[spec.coefficients.effort] * min(1.0, (13 / max(len(wanted), 1)) ** 2.5)
+    width = BEAM_WIDTHS[spec.coefficients.effort] * min(1.0, (13 / max(len(wanted), 1)) ** 2.5)
     # A gain that is free of cost as it stands may still be worth moving.
     searched = wanted if free_gain or 0 in wanted or not wanted else [0, *wanted]
     found = [Search(region, price, accept, math.ceil(width)).cheapest(searched, loose)]

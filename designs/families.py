@@ -25,6 +25,7 @@ FAMILIES = {
     "filter-bank": "banks.spec:FilterBankSpec",
     "2d": "image.spec:ImageSpec",
     "pmu": "pmu.spec:PmuSpec",
+    "phasor-bank": "phasors.spec:PhasorBankSpec",
 }
 
 

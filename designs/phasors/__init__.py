@@ -1,0 +1,1 @@
+"""Phasor banks: DFT banks with no decimation that give their input back with any small delay."""

@@ -17,6 +17,17 @@ def payload_words(beat: Stream) -> list[Word]:
     return [word for word in beat.words if word.field.role != "setting"]
 
 
+def _refill_clocks(blocks: list[BlockComponent]) -> int:
+    """A frame that one block has held back must fill the later ones: a clock a beat, or as slowly
+    as a time-shared block on the way lets it."""
+    first = next((k for k, block in enumerate(blocks) if block.bursts), len(blocks))
+    clocks, pace = 0, 1
+    for block in blocks[first + 1 :]:
+        clocks += (block.lead - 1) * pace
+        pace = max(pace, int(block.block.interval)) if block.block.rate == 1 else 1
+    return clocks
+
+
 class CoreComponent(wiring.Component):
     """A core for an Amaranth design, in the `sync` domain.
 
@@ -43,10 +54,7 @@ class CoreComponent(wiring.Component):
         for block in reversed(datapath.blocks):
             self.blocks.insert(0, BlockComponent.of(block, stalls))
             stalls = stalls or not self.blocks[0].always_ready
-        # A frame that one block has held back takes a clock a beat to fill the later ones.
-        first = next((k for k, block in enumerate(self.blocks) if block.bursts), len(self.blocks))
-        refills = [block.lead - 1 for block in self.blocks[first + 1 :]]
-        self.latency = sum(block.latency for block in self.blocks) + sum(refills)
+        self.latency = sum(block.latency for block in self.blocks) + _refill_clocks(self.blocks)
 
         def port(beat: Stream) -> stream.Signature:
             shape = payload_shape(payload_words(beat))

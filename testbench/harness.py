@@ -119,7 +119,7 @@ def harness_files(
         outputs=len(expected),
         backpressure=datapath.backpressure,
         spacing=spacing,
-        lead_spacing=max(spacing, int(datapath.interval) if datapath.input.frame == 1 else 1),
+        lead_spacing=max(spacing, int(datapath.interval)),
         lead=lead,
         reload=reload,
         quiet=2 * (latency + slowest) + 16,

@@ -6,7 +6,7 @@ match whatever their formats and hardware.
 
 from __future__ import annotations
 
-from functools import cache, reduce
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,10 +67,10 @@ def analysis_for(spec: Spec, keys: PhasorBankKeys) -> Analysis:
     return Analysis(Prototype(ideal), Prototype(gain * np.rint(ideal / ideal[0])))
 
 
-@cache
 def _designed(spec: FirSpec | IirSpec) -> Analysis:
     if isinstance(spec, FirSpec):
         fir = spec.design()
         return Analysis(Prototype(fir.ideal_taps), Prototype(fir.taps.values))
     iir = spec.design()
-    return Analysis(*map(Prototype.of_sections, (iir.ideal_sos, iir.cascade.sos)), iir.cascade)
+    ideal, quantized = map(Prototype.of_sections, (iir.ideal_sos, iir.cascade.sos))
+    return Analysis(ideal, quantized, iir.cascade)

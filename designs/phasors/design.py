@@ -137,10 +137,11 @@ class PhasorBank(Design, tag="phasor-bank"):
             key, word = ("output", spec.output_format)
             if keys.side == "synthesis":
                 key, word = "input", spec.input.format
-            if word.fraction_bits < self.band_point:
+            limit = spec.budget.limit_db(self.bank, word.fraction_bits)
+            if limit < spec.budget.target_db:
                 notes.append(
                     f"From bands of {word.bits} bits the signal comes back at about "
-                    f"{spec.budget.limit_db(self.bank, word.fraction_bits):.0f} dB. For "
+                    f"{limit:.0f} dB. For "
                     f"{spec.budget.target_db:g} dB, use {key}.bits = {self._band_bits}."
                 )
         return notes
@@ -232,7 +233,9 @@ class PhasorBank(Design, tag="phasor-bank"):
     def stimuli(self, random: np.random.Generator) -> dict[str, Beats]:
         """Long enough for every phase of every carrier, and to fill the synthesis taps."""
         count = self.bank.bands + len(self.bank.synthesis.taps) + 8
-        return {"noise within range": self.datapath.input.beats_of({"x": self._noise(random, count)})}
+        return {
+            "noise within range": self.datapath.input.beats_of({"x": self._noise(random, count)})
+        }
 
 
 def _plain(prototype: Prototype) -> dict[str, Any]:

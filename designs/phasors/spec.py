@@ -50,6 +50,11 @@ class PhasorBankSpec(Spec):
         hardware, bands = self.hardware, self.filter.bands
         for key, refused, reason in (
             ("output.bits", self.output.bits == "full", 'a bank rounds inside, so has no "full"'),
+            (
+                "output.signed",
+                not self.output.signed and (self.filter.side != "both" or self.input.signed),
+                "the output has both signs",
+            ),
             ("coefficients.gain", self.coefficients.gain == "free", "a phasor needs its scale"),
             ("hardware.samples_per_clock", hardware.samples_per_clock > 1, "bands go one a beat"),
             ("hardware.user_bits", hardware.user_bits, "tlast marks the last band"),
@@ -92,7 +97,8 @@ class PhasorBankSpec(Spec):
         side, ends = self.filter.side, (self.input.format, self.output_format)
         word = ends[side == "synthesis"]
         point = min(end.fraction_bits for end in ends) if side == "both" else word.fraction_bits
-        usual = min(max(6 * (word.bits + point - word.fraction_bits) - 10, 6), 140)
+        short = 10 if self.output.rounding.startswith("half") or side != "both" else 14
+        usual = min(max(6 * (word.bits + point - word.fraction_bits) - short, 6), 140)
         return Budget(word, self.filter.reconstruction_db or usual)
 
     def design(self) -> PhasorBank:
@@ -143,7 +149,9 @@ class PhasorBankSpec(Spec):
         if keys.side == "synthesis":
             source = replace(source, frame=frame)
         beats = keys.bands if keys.side == "synthesis" else 1
-        structure = Structure(self, bank, max(self.hardware.clocks_per_sample * beats // keys.bands, 1))
+        structure = Structure(
+            self, bank, max(self.hardware.clocks_per_sample * beats // keys.bands, 1)
+        )
         if keys.side != "synthesis":
             point = band_point if keys.side == "both" else None
             if keys.window:

@@ -104,7 +104,9 @@ class Structure:
             past.next = (going.select([0, past]) + y).wrapped(word).named("total")
             return past.next
 
-        adder = self._block(on_each_part(total), mixer.output, None, (False,) * (bands - 1) + (True,))
+        adder = self._block(
+            on_each_part(total), mixer.output, None, (False,) * (bands - 1) + (True,)
+        )
         return [*filters, mixer, replace(adder, proof=Proof(bands, self._slip(None), self._frame))]
 
     def _point(self, point: int | None) -> int:

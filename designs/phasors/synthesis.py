@@ -173,7 +173,8 @@ class Problem:
             cure = f"Use delay = {first} or more, or drop" if first < self.bands else "Drop"
             raise UnmetSpec(
                 f"filter.delay: the quantized prototype's response is zero before sample {first}, "
-                f"so nothing can come back with a delay of {self.delay}. {cure} its leading zeros."
+                f"so nothing can come back with a delay of {self.delay}. {cure} its leading zeros. "
+                "If rounding made them, raise coefficients.bits."
             )
 
     def _shortfall(self, method: Method, length: int | None) -> str:

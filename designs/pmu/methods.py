@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 from itertools import product
 from typing import Annotated, Literal, NamedTuple
 
@@ -115,7 +114,6 @@ def _standard(keys: PmuFilter, rates: Rates) -> Lowpass:
     return Lowpass(taps, {"reference_frequency": frequency})
 
 
-@cache
 def lowpass_for(keys: PmuFilter, rates: Rates) -> Lowpass:
     """The shortest filter that is forecast to pass or, where none is, the one that is nearest."""
     if keys.method == "reference":

@@ -59,7 +59,8 @@ class ReorderComponent(BlockComponent, block=Reorder):
             blank, was_blank = Signal(init=start < 0), Signal()
             read, lane = ring.read_port(), Signal(len(payload), reset_less=True)
             # No wanted word is being written. Showing that spares the RAM a bypass multiplexer.
-            m.d.comb += [read.addr.eq(address), read.en.eq(advance & (address != written))]
+            apart = ~taking | (address != written)
+            m.d.comb += [read.addr.eq(address), read.en.eq(advance & apart)]
             with m.If(reading):
                 place = newest - _age(ages, turn, position)
                 m.d.sync += address.eq(place)

@@ -154,7 +154,7 @@ class PhasorBank(Design, tag="phasor-bank"):
             "side": keys.side,
             "delay_samples": bank.delay,
             "band_centres": (np.arange(bank.bands) * rate / bank.bands).tolist(),
-            "synthesis": keys.synthesis,
+            "method": keys.synthesis,
             "length": len(self.float_bank.synthesis.taps),
             "pole_radius": float(abs(poles[0])) if len(poles) else None,
             "robustness": bank.robustness,
@@ -193,7 +193,7 @@ class PhasorBank(Design, tag="phasor-bank"):
             ),
         )
         note = (
-            f"The {facts['synthesis']} synthesis has {facts['length']} taps. Twiddle factors have "
+            f"The {facts['method']} synthesis has {facts['length']} taps. Twiddle factors have "
             f"{facts['twiddle_bits']} bits, and the bands need {facts['band_bits']}."
         )
         return [

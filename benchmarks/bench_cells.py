@@ -63,7 +63,7 @@ def measure() -> Iterator[tuple[str, str]]:
     variants = [
         ("ice40-hx8k", {"backpressure": True}),
         ("ice40-hx8k", {"multipliers": "carry-save"}),
-        ("ice40-hx8k", {"pipeline": "none"}),
+        ("ice40-hx8k", {"pipeline": 2}),
         ("ice40-hx8k", {"invert": False}),
         ("ecp5-25k", {"invert": True}),
     ]

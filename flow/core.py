@@ -205,6 +205,11 @@ class Core:
             raise BadInput("Only iCE40 netlists can be verified. Use a target like ice40-hx8k.")
         if fpga.router != "ice40" and b" not_" in self.source():
             progress.note(f"On {target}, hardware.invert = false makes this core smaller.")
+        if fpga.router and self.design.spec.hardware.logic_depth != 1:
+            progress.note(
+                "Fmax leaves out the adders between the input and the first register, which "
+                "hardware.pipeline puts in the path of whatever drives this core."
+            )
         result = synthesize(self.source(), self.name, fpga, seed=seed, keep_netlist=verify)
         if verify:
             cells = {"ice40-cells.v": ice40_cell_models()}

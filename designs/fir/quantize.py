@@ -10,11 +10,11 @@ import numpy as np
 
 from ...fixedpoint import progress
 from ...fixedpoint.errors import UnmetSpec
-from ..mask import Mask, fir_response
+from ..mask import fir_response
 from ..spec import Spec
 from .fixedtaps import FixedTaps
 from .search import Requirements, TapSearch, cheapest_taps
-from .targets import Bands, Bounded, Target
+from .targets import Bounded, Target
 
 #: Float taps hold no more than this.
 _MOST_BITS = 53
@@ -57,11 +57,6 @@ def tap_search(spec: Spec) -> TapSearch | None:
     if hardware.multipliers == "dsp" or hardware.clocks_per_sample > 1:
         return None
     return TapSearch(hardware.minimize or "adders", wanted.effort, wanted.bits, spec.input.bits)
-
-
-def taps_for_mask(mask: Mask, search: TapSearch | None, longest: int = 4096) -> FixedTaps:
-    """The cheapest symmetric taps inside `mask`. Their gain is free unless `mask.unity`."""
-    return design_taps(Bands(mask), longest, None, search.bits if search else None, search)[1]
 
 
 def design_taps(

@@ -8,7 +8,7 @@ import tapsmith
 from tapsmith.designs.fir import search
 from tapsmith.designs.fir.beam import Program
 from tapsmith.designs.fir.corridor import mask_corridor
-from tapsmith.designs.fir.quantize import taps_for_mask
+from tapsmith.designs.fir.quantize import design_taps
 from tapsmith.designs.fir.search import TapSearch
 from tapsmith.designs.fir.shaping import Shaper
 from tapsmith.designs.fir.targets import Bands
@@ -19,6 +19,10 @@ from tapsmith.fixedpoint.adders.search import adder_graph
 Y1 = {"passband": [0, 0.3], "stopband": [0.5, 1], "ripple_db": 0.054895, "attenuation_db": 50.0063}
 MASK = Mask((Band(0, 0.3, True, 0.3), Band(0.5, 1, False, 42)))
 QUICK = TapSearch(effort="quick")
+
+
+def taps_for_mask(mask, search):
+    return design_taps(Bands(mask), 4096, None, None, search)[1]
 
 
 def build(filter, hardware=None, **coefficients):

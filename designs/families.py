@@ -22,6 +22,7 @@ FAMILIES = {
     "correction": "correction.spec:CorrectionSpec",
     "running-deviation": "running_deviation:RunningDeviationSpec",
     "template-alarm": "template_alarm:TemplateAlarmSpec",
+    "fractional-delay": "fractional_delay.spec:FractionalDelaySpec",
     "filter-bank": "banks.spec:FilterBankSpec",
     "2d": "image.spec:ImageSpec",
     "pmu": "pmu.spec:PmuSpec",

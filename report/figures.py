@@ -81,7 +81,8 @@ def _plot(axes: Any, plot: Plot) -> None:
     if plot.z_plane:
         axes.add_patch(Circle((0, 0), 1, fill=False, color="#9aa3ad", linewidth=0.8))
         axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel=plot.x_label, ylabel=plot.y_label, xlim=plot.x_range, ylim=plot.y_range)
+    ranges = {name: ends for name, ends in (("xlim", plot.x_range), ("ylim", plot.y_range)) if ends}
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label, **ranges)
     bottom, top = axes.set_ylim(axes.get_ylim()) if plot.limits else (0, 0)
     for limit in plot.limits:
         span, edge = [limit.start, limit.stop], top if limit.upper else bottom

@@ -12,12 +12,12 @@ from ...fixedpoint.graph import Wire
 from ...fixedpoint.lowering import Multipliers
 
 
-def transposed_form(x: Wire, taps: Sequence[Fraction]) -> Wire:
+def transposed_form(x: Wire, taps: Sequence[Fraction], name: str = "tap") -> Wire:
     """Every tap multiplies the newest sample, and a chain of delays adds up the products."""
     y = x.graph.zero
     for k in reversed(range(len(taps))):
         y = y.delayed() + taps[k] * x
-        y = y.named(f"tap_{k}") if taps[k] else y
+        y = y.named(f"{name}_{k}") if taps[k] else y
     return y
 
 

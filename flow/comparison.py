@@ -102,10 +102,13 @@ def compare(design: Design) -> Comparison:
         power = float(np.sum(np.abs(exact[field.name]) ** 2))
         return 10 * math.log10(power / noise) if noise > power * 1e-28 and power else None
 
+    bounds, errors = design.error_bounds_lsb(), worst_errors_lsb(design, inputs, outputs)
+    # It stands beside the bound, so fields that have none count only if no field has one.
+    bounded = [error for name, error in errors.items() if math.isfinite(bounds.get(name, math.inf))]
     return Comparison(
         checks=design.checks(),
         snr_db=snr_db(design.ideal),
         rounding_snr_db=snr_db(design.reference),
-        max_error_lsb=max(worst_errors_lsb(design, inputs, outputs).values(), default=0.0),
+        max_error_lsb=max(bounded or errors.values(), default=0.0),
         error_bound_lsb=design.error_bound_lsb,
     )

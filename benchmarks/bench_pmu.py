@@ -19,6 +19,8 @@ DESIGNS = [
     (50, 16, 50, {"method": "window", "window": "rife-vincent"}),
     (50, 16, 50, {"method": "window", "window": "hann"}),
     (50, 16, 50, {"method": "flat-top"}),
+    (50, 16, 25, {"method": "flat-top"}),
+    (50, 16, 10, {"method": "flat-top"}),
     (50, 16, 50, {"method": "minimax"}),
     (50, 16, 50, {"method": "reference"}),
 ]

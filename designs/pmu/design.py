@@ -51,7 +51,7 @@ class Pmu(Design, tag="pmu"):
 
     float_taps: Floats
     taps: FixedTaps
-    settings: dict[str, int | float]
+    settings: dict[str, int | float | str]
 
     def reference(self, inputs: Signals) -> Signals:
         rates = self.spec.rates

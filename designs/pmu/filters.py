@@ -77,13 +77,14 @@ def _solved(solver: highspy.Highs) -> bool:
     return False
 
 
-def least_error(forecast: Forecast, length: int) -> np.ndarray | None:
-    """The taps whose worst forecast error is least, by a linear program.
+def least_error(forecast: Forecast, length: int, order: int | None = None) -> np.ndarray | None:
+    """The taps whose worst forecast error is least, by a linear program. With an `order`, they are
+    an equiripple flat-top window: so many cosines above DC.
 
     Each round adds a row for every error that peaks above the bound, with the signs that its terms
     have then, so the program stays small.
     """
-    count = min(length // 2 + 1, _MOST_COSINES)
+    count = min(length // 2 + 1, order + 1 if order else _MOST_COSINES)
     time = np.arange(length) - length // 2
     basis = np.cos(2 * np.pi * np.outer(np.arange(count), time) / length) / length
     features = forecast.features(basis).T

@@ -29,6 +29,10 @@ _STANDARD = {
     (50, 50): (7.75, 142),
     (60, 60): (8.19, 164),
 }
+#: That of the paper's filters for 10 and 25 reports a second.
+_EQUIRIPPLE_ORDER = 5
+#: By method: a key, and what it becomes if it is left out and no filter passes.
+_SECOND_CHOICES = {"window": ("window", "hann"), "flat-top": ("flatness", "equiripple")}
 #: The keys that only some methods have.
 OWN_KEYS = {
     "window": ("window",),
@@ -53,13 +57,14 @@ class PmuFilter(Section):
     amplitude: Annotated[float, Field(ge=1e-3, le=0.9)] = 0.9
     """The peak of the test signals' fundamental, over the input's full scale."""
     window: filters.Window | None = None
-    """Of the window method. Default: blackman."""
+    """Of the window method. Default: blackman, or hann where only that passes."""
     reference_frequency: Frequency | None = None
     """Of the window and reference methods: half the cut-off frequency."""
     order: Annotated[int, Field(ge=1, le=12)] | None = None
     """Of a flat-top window: its highest cosine, M."""
-    flatness: Annotated[int, Field(ge=0, le=11)] | None = None
-    """Of a flat-top window: how many even derivatives of its response vanish at DC, D0."""
+    flatness: Annotated[int, Field(ge=0, le=11)] | Literal["equiripple"] | None = None
+    """Of a flat-top window: how many even derivatives of its response vanish at DC, D0. Or
+    "equiripple", which fits its cosines to the tests."""
     passband_edge: Frequency | None = None
     """Of the minimax method."""
     stopband_edge: Frequency | None = None
@@ -72,7 +77,7 @@ class Lowpass(NamedTuple):
     """`settings` are the keys that, with its length, give this filter again."""
 
     taps: np.ndarray
-    settings: dict[str, float]
+    settings: dict[str, float | str]
 
 
 def _choices(keys: PmuFilter, rates: Rates, length: int) -> Iterator[Lowpass]:
@@ -80,8 +85,13 @@ def _choices(keys: PmuFilter, rates: Rates, length: int) -> Iterator[Lowpass]:
     if keys.method == "window":
         given = keys.reference_frequency
         for frequency in [given] if given else np.arange(90, 191) * reporting / 1000:
-            taps = filters.windowed(keys.window or "blackman", length, frequency / fs)
-            yield Lowpass(taps, {"reference_frequency": float(frequency)})
+            window = keys.window or "blackman"
+            taps = filters.windowed(window, length, frequency / fs)
+            yield Lowpass(taps, {"window": window, "reference_frequency": float(frequency)})
+    elif keys.flatness == "equiripple":
+        order = keys.order or _EQUIRIPPLE_ORDER
+        if (taps := filters.least_error(forecast_for(rates), length, order)) is not None:
+            yield Lowpass(taps, {"order": order, "flatness": "equiripple"})
     elif keys.method == "flat-top":
         least = max(4, (keys.flatness or 0) + 1)
         for order in [keys.order] if keys.order else range(least, min(least + 5, 13)):
@@ -118,6 +128,15 @@ def lowpass_for(keys: PmuFilter, rates: Rates) -> Lowpass:
     """The shortest filter that is forecast to pass or, where none is, the one that is nearest."""
     if keys.method == "reference":
         return _standard(keys, rates)
+    first, forecast = _searched(keys, rates), forecast_for(rates)
+    key, value = _SECOND_CHOICES.get(keys.method, ("method", None))
+    if getattr(keys, key) is not None or forecast.worst(first.taps) <= AIM:
+        return first
+    second = _searched(keys.model_copy(update={key: value}), rates)
+    return min(first, second, key=lambda own: forecast.worst(own.taps))
+
+
+def _searched(keys: PmuFilter, rates: Rates) -> Lowpass:
     forecast, tried = forecast_for(rates), {}
 
     def works(length: int) -> bool:

@@ -20,6 +20,8 @@ from .forecast import Forecast
 _CEILING = 0.98
 #: What rounding may add to an error that is near its limit, or past it, in floating point.
 _LEAST_ROOM = 0.002
+#: About what rounding may do to the gain at DC. The tests would let it bias every magnitude by 1%.
+_GAIN_ERROR = 5e-5
 _BITS = range(9, 31)
 _TRIES = {"quick": 16, "normal": 64, "max": 1024}
 
@@ -37,6 +39,7 @@ class Rounder:
         features = forecast.features(_mirrored(np.eye(count)))
         weights = np.zeros(features.shape[1])
         np.maximum.at(weights, forecast.places, forecast.weights / self._room[:, None])
+        weights[0] = max(weights[0], 1 / _GAIN_ERROR)
         self._triangle = np.asarray(np.linalg.qr((features * weights).T, mode="r"))
 
     def fraction_bits(self, bits: int) -> int:

@@ -76,7 +76,7 @@ class PmuSpec(Spec):
             raise ValueError("filter.length: must be odd, for a delay of whole samples. Add one")
         if keys.length and keys.length > 2 * rates.longest:
             raise ValueError(f"filter.length: the latency allows {rates.longest} taps. Lower it")
-        if keys.order and (keys.flatness or 0) >= keys.order:
+        if keys.order and isinstance(keys.flatness, int) and keys.flatness >= keys.order:
             raise ValueError(f"filter.flatness: must be below the order. Use {keys.order - 1}")
         for key, low, high in (
             ("reference_frequency", 0.01, 0.5),

@@ -192,10 +192,13 @@ def test_the_example_follows_each_harmonic_within_a_cycle():
 @pytest.mark.parametrize(
     ("keys", "tables"),
     [
-        ({"bands": 3, "side": "both", "delay": 2}, {"hardware": {"backpressure": False}}),
+        (
+            {"bands": 3, "side": "both", "delay": 2, "b": [0.5], "a": [1, -0.5]},
+            {"hardware": {"backpressure": False}},
+        ),
         (
             {"bands": 3, "side": "both", "prototype": [1, 2, 2, 1], "synthesis": "constrained-iir"},
-            {"hardware": {"clocks_per_sample": 60}},
+            {"hardware": {"clocks_per_sample": 60}, "input": {"bits": 8}},
         ),
         (
             {"bands": 3, "side": "synthesis", "delay": 2},

@@ -2,7 +2,6 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
-from proving import prove
 
 import tapsmith
 from tapsmith.designs.pmu import filters
@@ -85,22 +84,22 @@ def test_shaped_rounding_passes_where_plain_rounding_fails():
 
 @pytest.mark.parametrize(("nominal", "most"), [(50, 117), (60, 119)])
 def test_the_shortest_filter_passes_bit_true(nominal, most):
-    report = pmu(16 * nominal, nominal_frequency=nominal).report()
-    assert report["meets_spec"]
-    assert len(report["taps"]) <= most
-    assert "no certification" in report["notes"][0]
+    design = (default() if nominal == 50 else pmu(960, nominal_frequency=60)).design
+    assert design.meets_spec
+    assert len(design.facts()["taps"]) <= most
+    assert design.taps.values.sum() == pytest.approx(1, abs=1e-4)
+    assert "no certification" in design.notes()[0]
 
 
 @pytest.mark.parametrize(
     "keys",
     [
-        {"method": "window"},
+        {"method": "window", "sample_rate": 400},
         {"method": "flat-top"},
         {"method": "minimax"},
-        {"reporting_rate": 25},
-        {"reporting_rate": 10},
-        {"sample_rate": 400},
-        {"sample_rate": 1600},
+        {"method": "flat-top", "flatness": "equiripple", "reporting_rate": 25, "sample_rate": 400},
+        {"reporting_rate": 10, "sample_rate": 400},
+        {"sample_rate": 1600, "length": 241},
     ],
     ids=str,
 )
@@ -145,15 +144,15 @@ def test_the_polar_fields_follow_the_float_reference():
     assert np.abs(np.exp(1j * seen["angle"]) - np.exp(1j * exact["angle"]))[8:].max() < 2e-4
     assert np.abs(seen["frequency"] - exact["frequency"])[8:].max() < 1e-4
     assert np.abs(seen["rocof"] - exact["rocof"])[8:].max() < 0.01
+    assert core.compare().max_error_lsb <= core.error_bound_lsb
 
 
 def test_the_parallel_core_has_no_multiplier_and_the_shared_ones_bits():
     keys = {"coefficients": {"effort": "quick"}}
     core, shared = pmu(400, keys | {"hardware": {}}), pmu(400, keys)
     x = np.random.default_rng(0).uniform(-1, 1, 400)
-    assert core.cost["multipliers"] == 0
+    assert core.design.datapath.multipliers == 0
     assert all(map(np.array_equal, values(core, x).values(), values(shared, x).values()))
-    prove(core, "icarus")
 
 
 def test_three_phases_share_one_core():

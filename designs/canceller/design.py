@@ -65,9 +65,7 @@ class Canceller(Design, tag="canceller"):
         loop, noise = self.loop, _NOISE * random.standard_normal((2, count))
         x = _AMPLITUDE * np.exp(1j * np.pi * frequency * np.arange(count))
         x = x + (noise[0] + 1j * noise[1]) / math.sqrt(2) if loop.complex else np.real(x) + noise[0]
-        if self.spec.input.signed:
-            return loop.full_scale * x
-        return loop.full_scale * (x + (1 + 1j if loop.complex else 1)) / 2
+        return loop.full_scale * x
 
     def _away(self, distance: float) -> float:
         """A frequency this far from where the notch starts."""
@@ -178,15 +176,15 @@ class Canceller(Design, tag="canceller"):
         return Plot("The notch, once locked", *labels, curves, y_range=(-50, 5))
 
     def _locking_plot(self) -> Plot:
-        spec, curves = self.spec, []
-        shown = max(2 * (own.lock or len(own.x)) for own, _ in self._trials)
-        for number, pair in enumerate(self._trials):
-            for label, trial in zip(("float", "quantized"), pair[::-1], strict=True):
-                path = trial.outputs["frequency"][:shown] * spec.nyquist
-                name = label if number == 0 else f"{label} {number + 1}"
-                curves.append(Curve(name, np.arange(1, len(path) + 1), path))
-        label = f"Frequency ({spec.frequency_unit})"
-        return Plot("Locking", "Sample", label, tuple(curves), log_x=True)
+        shown, curves = max(2 * (own.lock or len(own.x)) for own, _ in self._trials), []
+        for label, side in ("float", 1), ("quantized", 0):
+            # One curve holds all the trials, with a gap after each.
+            paths = [
+                np.r_[pair[side].outputs["frequency"][:shown], np.nan] for pair in self._trials
+            ]
+            samples = np.concatenate([np.arange(1, len(path) + 1) for path in paths])
+            curves.append(Curve(label, samples, np.concatenate(paths)))
+        return Plot("Locking", "Sample", "Frequency (× Nyquist)", tuple(curves), log_x=True)
 
     def _spectrum_plot(self) -> Plot:
         spec, trial, curves = self.spec, self._trials[0][0], []

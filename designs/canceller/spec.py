@@ -59,6 +59,11 @@ class CancellerSpec(Spec):
                 "filter.initial_center: a real input's notch must start between 0 and the Nyquist "
                 f"frequency, {nyquist}. Move it, or set input.complex = true"
             )
+        if not self.input.signed:
+            raise ValueError(
+                "input.signed: the offset of unsigned samples would capture the notch. Invert "
+                "their top bit, and remove the key"
+            )
         if not self.output.signed:
             raise ValueError("output.signed: a tone has both signs. Remove the key")
         if self.coefficients.gain == "free":

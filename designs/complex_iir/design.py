@@ -164,7 +164,13 @@ class ComplexIir(Design, tag="complex-iir"):
             notes.append("The float design meets the spec: raise or remove coefficients.bits.")
         if self.scale != 1:
             notes.append(f"The gain is {self.scale:.6g} times the float design's.")
-        if self.spec.center is None:
+        if self.tuning:
+            notes.append(
+                "The error bound holds while the bandwidth is as it was at the reset"
+                + ", however the centre moves" * (self.spec.center is None)
+                + ". After a change of bandwidth the states may saturate, until that dies away."
+            )
+        elif self.spec.center is None:
             notes.append("The error bound holds however the centre moves.")
         if self.survey:
             notes += self.survey.notes()

@@ -98,9 +98,11 @@ class _View:
             low, high = (min(shown), max(shown)) if shown else (self.top - 3, self.top)
             levels = low - 0.4 * (high - low) - 1e-6, high + 0.4 * (high - low) + 1e-6
         span = self._around(width * (0.6 if self.spec.passes else 1.5))
+        shown_at = self.spec.format_frequency(self.center * self.spec.nyquist)
+        first = "Magnitude response" + f", tuned to {shown_at}" * (self.spec.center is None)
         title = "Passband detail" if self.spec.passes else "Stopband detail"
         return [
-            Plot("Magnitude response", *self.labels, whole, limits, self.whole, self.levels),
+            Plot(first, *self.labels, whole, limits, self.whole, self.levels),
             Plot(title, self._distance, self.labels[1], near, self._mirrored([0.0]), span, levels),
         ]
 

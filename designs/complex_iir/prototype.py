@@ -107,7 +107,7 @@ def _snapped(value: float) -> float:
 def passes_center(sos: np.ndarray) -> bool:
     """Whether a prototype is more of a low-pass than a high-pass."""
     center, far = np.abs(response(sos, np.array([0.0, 1.0])))
-    return bool(center >= far)
+    return bool(center >= far - 1e-9)
 
 
 def half_power_width(sos: np.ndarray) -> float:

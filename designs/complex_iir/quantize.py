@@ -13,7 +13,7 @@ import numpy as np
 
 from ..findings import Check
 from ..iir.quantize import BEAM_WIDTHS, price_for
-from ..iir.response import grid, is_stable, poles, response, stability_margins
+from ..iir.response import grid, is_stable, order, poles, response, stability_margins
 from ..iir.search import Price, Region, Search, fractions_between, rounded_apart
 from ..iir.sections import is_shift
 from ..iir.targets import Bands, Nearness, SosErrors
@@ -80,6 +80,14 @@ class Goal:
             own = Nearness(self.ideal, left).errors()
         return lambda sos: own(damped(sos, abs(self.slip)))
 
+    @property
+    def passband_room(self) -> float:
+        """How far the response may move, over its peak, before the ripple passes its limit."""
+        if self.mask is None:
+            return math.inf
+        ripple = self.checks(self.ideal)[0]
+        return 10 ** (-ripple.achieved / 20) * (1 - 10 ** ((ripple.achieved - ripple.limit) / 40))
+
     @cached_property
     def start(self) -> np.ndarray:
         """The float prototype whose poles the slip's damping brings back to where they belong."""
@@ -114,7 +122,7 @@ def _rotations_near(exact: complex, angle: float, price: Price) -> Iterator[comp
             yield complex(other, own) if swaps else complex(own, other)
 
 
-def cheap_rotations(spec: Spec, center: float, goal: Goal) -> Iterator[complex]:
+def _cheap_rotations(spec: Spec, center: float, goal: Goal) -> Iterator[complex]:
     """The cheapest found that leave the prototype a little of its margin, and then most."""
     exact, price = exact_rotation(center), price_for(spec)
     if center % 0.5 == 0:
@@ -143,7 +151,7 @@ def cheap_rotations(spec: Spec, center: float, goal: Goal) -> Iterator[complex]:
             yield best
 
 
-def cheapest_prototype(spec: Spec, goal: Goal) -> Prototype | None:
+def _cheapest_prototype(spec: Spec, goal: Goal) -> Prototype | None:
     """With `coefficients.gain = "free"`, its gain is left a float."""
     ideal = Prototype.of(goal.start)
     start, errors, price = ideal.values, goal.errors(), price_for(spec)
@@ -172,3 +180,25 @@ def cheapest_prototype(spec: Spec, goal: Goal) -> Prototype | None:
     ]
     usable = [values for values in found if values is not None and math.isfinite(cost(values))]
     return ideal.with_values(min(usable, key=cost)) if usable else None
+
+
+def cheapest(spec: Spec, center: float, goal: Goal) -> tuple[Prototype, complex] | None:
+    """The prototype and the rotation that together need the fewest adders."""
+    price, first = price_for(spec), int(spec.coefficients.gain == "free")
+
+    def cost(pair: tuple[Prototype, complex]) -> float:
+        prototype, rotation = pair
+        turns = order(prototype.sos) * (price(rotation.real) + price(rotation.imag))
+        return turns + sum(map(price, prototype.values[first:].tolist()))
+
+    pairs = (
+        (found, rotation)
+        for rotation in _cheap_rotations(spec, center, goal)
+        if (
+            found := _cheapest_prototype(
+                spec, replace(goal, slip=rotation / exact_rotation(center))
+            )
+        )
+    )
+    tried = 1 if spec.coefficients.effort == "quick" else None
+    return min(islice(pairs, tried), key=cost, default=None)

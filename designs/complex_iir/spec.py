@@ -30,7 +30,7 @@ from ..spec import Spec
 from .design import ComplexIir
 from .keys import HIGHEST_ORDER, ComplexIirFilter
 from .prototype import Prototype, complementary, damped, half_power_width, passes_center
-from .quantize import Goal, cheap_rotations, cheapest_prototype, exact_rotation
+from .quantize import Goal, cheapest, exact_rotation
 from .sections import cascade
 from .tunable import Tunable
 from .tuning import FREQUENCY_UNIT, Dial, Tuning
@@ -114,7 +114,10 @@ class ComplexIirSpec(Spec):
             return self.filter.bandwidth / self.nyquist
         if self.filter.sos:
             return half_power_width(self.given_sos())
-        return float(self.dial.settings[-1]) if self.dial else 0.0
+        dial = self.dial
+        assert dial is not None
+        # A transition of one width is hardest to meet where it straddles half of Nyquist.
+        return float(dial.settings[dial.steps(1 - (self.filter.transition or 0) / self.nyquist)])
 
     @property
     def passes(self) -> bool:
@@ -191,16 +194,12 @@ class ComplexIirSpec(Spec):
         goal, center = self.goal(sos), self.center or 0.0
         if not goal.accepts(sos):
             goal = replace(goal, mask=None)
-        designs = []
-        for rotation in cheap_rotations(self, center, goal):
-            moved = replace(goal, slip=rotation / exact_rotation(center))
-            if found := cheapest_prototype(self, moved):
-                scale = self._scale(found.gain)
-                scaled = replace(found, gain=found.gain * scale)
-                designs.append(self._realized(sos, scaled, rotation, None, scale))
-                if self.coefficients.effort == "quick":
-                    break
-        return min(designs, key=lambda design: design.datapath.adders, default=None)
+        if (found := cheapest(self, center, goal)) is None:
+            return None
+        prototype, rotation = found
+        scale = self._scale(prototype.gain)
+        scaled = replace(prototype, gain=prototype.gain * scale)
+        return self._realized(sos, scaled, rotation, None, scale)
 
     def _scale(self, gain: float) -> float:
         """The factor that makes a free gain a power of two."""
@@ -235,9 +234,13 @@ class ComplexIirSpec(Spec):
         goal, departure = self.home_goal(ideal), ideal.departure()
         has_room, center = goal.accepts(goal.ideal), self._oscillator(ideal)
         goal = replace(goal, slip=exact_rotation(center - (self.center or 0.0)))
+        allowed = goal.tolerance
+        if has_room and ideal.dial.name == "bandwidth":
+            # Every setting has the same ripple in floats, so each can be held to its limit.
+            allowed = min(allowed, max(goal.passband_room, allowed / 32))
 
         def accepts(own: Tuning) -> bool:
-            near = departure(own) <= goal.tolerance
+            near = departure(own) <= allowed
             return near and (not has_room or goal.accepts(own.prototype(own.home).sos))
 
         found = ideal.shortest(accepts)

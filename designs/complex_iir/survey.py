@@ -93,11 +93,7 @@ class Survey:
         return self.spec.format_frequency(float(f"{self.setting(step):.4g}"))
 
     def notes(self) -> list[str]:
-        home, name = self.tuning.home, self.tuning.dial.name
-        notes = [
-            f"The error bound holds while the port {name} keeps one value from the reset. After a "
-            "change the states may saturate, and the error returns to the bound as that dies away."
-        ]
+        home, notes = self.tuning.home, []
         for direction, sign in ("down", -1), ("up", 1):
             own = [pair for pair in self.exits[::sign] if sign * (pair[1].step - home) > 0]
             misses = [f"{check.name.lower()} at {self.label(at.step)}" for check, at in own]

@@ -172,7 +172,8 @@ class Tunable:
         error += float(max(map(abs, rounding_error(None, rounding))) * self.sink.lsb)
         if self.oscillator:
             error += self._peak * self.worst_case_gain * ((1 + self.oscillator.error) ** 2 - 1)
-        return Proof(self.worst_case_gain, error, max(map(_memory, self._prototypes)))
+        # By a sixth of what is summed, a response is some 40 dB down.
+        return Proof(self.worst_case_gain, error, max(map(_memory, self._prototypes)) // 6 + 1)
 
     def __call__(self, x: Signal, *settings: Wire) -> ComplexWire:
         z, prototype = ComplexWire.of(x), self.prototype

@@ -96,6 +96,7 @@ def test_each_channel_has_its_own_notch():
     [
         ({"initial_center": 1000}, {}, "add a sample_rate"),
         ({"initial_center": -0.2}, {"input": {}}, "input.complex = true"),
+        ({}, {"input": {"signed": False}}, "top bit"),
         ({}, {"output": {"bits": "full"}}, "output.bits"),
         ({}, {"hardware": {"samples_per_clock": 2}}, "no parallel form"),
     ],

@@ -174,6 +174,15 @@ def test_a_moving_bandwidth_saturates_and_then_recovers():
     assert all(own["meets_spec"] for own in core.design.facts()["tuning"]["settings"])
 
 
+def test_with_no_bandwidth_given_a_wide_range_meets_the_spec_throughout():
+    keys = {"transition": 0.3, "ripple_db": 0.1, "attenuation_db": 30, "tuning_bits": 5}
+    core = build(keys | {"center": 0, "bandwidth_range": [0.125, 1.25]})
+    for width in np.arange(0.125, 1.26, 0.125):
+        distances, gains = gains_db(core, 0, width)
+        assert np.ptp(gains[distances <= width / 2]) <= 0.1
+        assert gains[distances >= width / 2 + 0.3].max() <= -29.99
+
+
 def test_channels_have_their_own_settings():
     keys = {"center": "variable", "center_bits": 6, "gamma_range": [-0.2, 0.1], "tuning_bits": 4}
     sos = signal.butter(3, 0.2, "high", output="sos")

@@ -92,17 +92,26 @@ class Planner:
         target = _FLOAT_SHARE * (keys.rms_error or 1e-3)
         if keys.degree and not keys.rms_error:
             target = max(target, 1.2 * self._placed(8, keys.degree).problem.floor())
-        fits: list[Fit] = []
+        fit = self._smallest(target)
+        if fit.error > target and not keys.rms_error:
+            # The delay is too short for the default error. The last few percent are not worth it.
+            fit = self._smallest(1.25 * fit.error)
+        return self._polished(fit)
+
+    def _smallest(self, target: float) -> Fit:
+        """The cheapest that reaches `target`, or else the best that was tried."""
+        keys, fits = self.keys, []
         for degree in [keys.degree] if keys.degree else range(1, MOST_DEGREE + 1):
             # A moving denominator can do what a higher degree would.
             margin = 30 if keys.chosen == "variable-denominator" else 1
             if keys.degree or self._placed(8, degree).problem.floor() < margin * target:
                 fits.append(self._shortest(degree, target))
-            if sum(fit.error <= target for fit in fits) == 2:
+            stalled = len(fits) > 1 and fits[-1].error > max(0.95 * fits[-2].error, target)
+            if stalled or sum(fit.error <= target for fit in fits) == 2:
                 break
         if met := [fit for fit in fits if fit.error <= target]:
-            return self._polished(min(met, key=lambda fit: fit.size))
-        return self._polished(min(fits or [self._shortest(MOST_DEGREE, target)], key=_error))
+            return min(met, key=lambda fit: fit.size)
+        return min(fits or [self._shortest(MOST_DEGREE, target)], key=_error)
 
     def _at_its_best_degree(self, order: int) -> Fit:
         """The degree past which the error falls by little."""
@@ -130,7 +139,10 @@ class Planner:
                 found = bisect_left(range(order), True, short + 1, key=reaches)
                 # Odd and even orders differ, so the error does not fall steadily.
                 return tried[found - 2 if found > 2 and reaches(found - 2) else found]
-            if short * (1 - self.edge) > 2 and tried[order].error > 0.9 * tried[short].error:
+            # Taps far beyond the delay buy little but gain outside the band.
+            lopsided = order > 4 * (tried[order].problem.centre + 1)
+            stalled = short * (1 - self.edge) > 2 and tried[order].error > 0.9 * tried[short].error
+            if lopsided or stalled:
                 break
             short = order
         return min(tried.values(), key=_error)

@@ -105,4 +105,7 @@ def _picture(axes: Any, picture: Picture) -> None:
         return
     image = axes.imshow(picture.values, extent=picture.extent, origin="lower", vmin=low, vmax=high)
     axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
+    left, right, bottom, top = picture.extent
+    if right - left != top - bottom:
+        axes.set_aspect("auto")
     axes.figure.colorbar(image, ax=axes)

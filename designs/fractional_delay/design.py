@@ -48,6 +48,13 @@ def _notes(spec: FractionalDelaySpec, error: float, meets_spec: bool, excess: fl
     return notes
 
 
+def _in_band(signals: Signals, edge: float) -> Signals:
+    """White noise without what lies beyond the band, where a delay promises nothing."""
+    x = signals["x"]
+    kept = np.fft.ifft(np.fft.fft(x) * (np.abs(np.fft.fftfreq(len(x), 0.5)) <= edge))
+    return signals | {"x": kept if np.iscomplexobj(x) else np.real(kept)}
+
+
 @dataclass(frozen=True, eq=False)
 class FixedDelay(Design, tag="fractional-delay"):
     if TYPE_CHECKING:
@@ -75,6 +82,9 @@ class FixedDelay(Design, tag="fractional-delay"):
 
     def ideal(self, inputs: Signals) -> Signals:
         return self._output(self.ideal_sections, inputs["x"])
+
+    def test_signal(self, random: np.random.Generator) -> Signals:
+        return _in_band(super().test_signal(random), self.spec.edge)
 
     def summary(self) -> str:
         return f"delay of {self.delay:g} samples, a Thiran allpass of order {self.order}"
@@ -160,6 +170,9 @@ class TunableDelay(Design, tag="tunable-delay"):
             sizes["denominator_degree"] = len(own.feedback.rows) - 1 if own.feedback else 0
         return sizes
 
+    def test_signal(self, random: np.random.Generator) -> Signals:
+        return _in_band(super().test_signal(random), self.spec.edge)
+
     def summary(self) -> str:
         (low, high), kind = self.port.range, self.spec.filter.chosen
         names = {"thiran": "a Thiran allpass", "farrow": "a Farrow filter"}
@@ -186,6 +199,11 @@ class TunableDelay(Design, tag="tunable-delay"):
         return _thiran_checks(self.spec, change, [float(abs(e).max()) for e in self._delay_errors])
 
     @cached_property
+    def _peak_gain_db(self) -> float:
+        responses = self.filter.departures(self.settings(33), band(1, 2048))
+        return 20 * math.log10(max(np.abs(responses).max(), 1e-16))
+
+    @cached_property
     def _radius(self) -> float:
         own = self.filter
         return float(pole_radii(own.coefficients(own.split(self.settings(129))[1])[1]).max())
@@ -203,7 +221,11 @@ class TunableDelay(Design, tag="tunable-delay"):
             0 if self.rms_limit else self.port.range[0] - self.filter.bulk - self._sizes["order"]
         )
         notes = _notes(self.spec, abs(self._delay_errors[1]).max(), self.meets_spec, excess)
-        clipping = guarantee_notes(self._guarantee)[0]
+        keys, clipping = self.spec.filter, guarantee_notes(self._guarantee)[0]
+        if (self.rms_limit or 0) > 2.1e-3 and not (keys.rms_error or keys.order or keys.degree):
+            notes.append("A longer delay or a narrower band would allow a smaller error.")
+        if self._peak_gain_db > 1:
+            notes.append(f"The gain reaches {self._peak_gain_db:.1f} dB, counting beyond the band.")
         if not self.filter.feedback:
             return [
                 *notes,
@@ -231,6 +253,7 @@ class TunableDelay(Design, tag="tunable-delay"):
             "dc_delay_error": float(errors[:, 0].max()),
             "rms_error": self._rms_errors[1],
             "peak_error_db": 20 * math.log10(max(peak, 1e-16)),
+            "peak_gain_db": self._peak_gain_db,
             "pole_radius": self._radius,
             "error_bound_covers": "held settings" if self.held else "any settings",
         }

@@ -75,7 +75,7 @@ def of_fixed(design: FixedDelay) -> list[Exhibit]:
 def of_tunable(design: TunableDelay) -> list[Exhibit]:
     spec, own, both = design.spec, design.filter, (design.ideal_filter, design.filter)
     across, setting = f"Frequency ({spec.frequency_unit})", "Setting (samples)"
-    delays, few = design.settings(129), design.settings(5)
+    delays, few = design.settings(129), design.settings(4)
     inner, whole = band(spec.edge, 400), band(1, 600)
 
     def for_a_few(values: np.ndarray) -> tuple[Curve, ...]:

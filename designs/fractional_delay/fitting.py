@@ -138,7 +138,7 @@ class Problem:
     def is_safe(self, q: np.ndarray, share: float = 1.0) -> bool:
         """Whether the poles keep a `share` of their distance from the unit circle."""
         rows = polyvander(np.linspace(*self.reach, 65 if len(q) > 1 else 1), len(q) - 1) @ q
-        return are_stable(rows, 1 - share * (1 - self.edge) / 12)
+        return are_stable(rows, 1 - share * (1 - self.edge) / 6)
 
     def linearized(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The errors with the best P, and the matrix of their slopes by Q's coefficients. The gain

@@ -24,8 +24,10 @@ class Rounder:
         self, matrix: np.ndarray, values: np.ndarray, digits: int | None, bits: int | None
     ) -> None:
         self.values, self.digits, self.bits = values, digits or _FINEST, bits
-        # The least important go first, while all the others can still make up for them.
-        self.order = np.argsort(-np.abs(values) * np.linalg.norm(matrix, axis=0), kind="stable")
+        # The last goes first, while all the others can still make up for it. That is the least
+        # important, which may vanish; with few digits it is the largest, which errs most.
+        sizes = np.abs(values) * np.linalg.norm(matrix, axis=0)
+        self.order = np.argsort(sizes if digits else -sizes, kind="stable")
         triangle = np.linalg.qr(matrix[:, self.order], mode="r")
         self.stiffness = np.diag(triangle) ** 2
         self.coupling = triangle / np.diag(triangle)[:, None]
@@ -36,15 +38,17 @@ class Rounder:
         if self.bits:
             return self.at_price(0.0)[1]
         price, found = error**2 / len(self.values), []
-        step = 64.0
+        step, least = 64.0, price / 64**3
         for attempt in range(16):
             cost, values = self.at_price(price)
-            passes = accepts(values)
-            found += [(cost, attempt, values)] * passes
+            if passes := accepts(values):
+                found.append((cost, attempt, values))
             if 0 < len(found) <= attempt:
                 step = max(math.sqrt(step), 1.1)
             price = price * step if passes else price / step
-        return min(found)[2] if found else self.at_price(0.0)[1]
+            if price < least:
+                break
+        return min(found)[2] if found else self.at_price(least)[1]
 
     def at_price(self, price: float) -> tuple[float, np.ndarray]:
         """The cost, in about adders, and the values."""

@@ -28,6 +28,8 @@ from .tunable import TunableThiran
 FINE = 0.002
 #: Searches keep this far within a limit, for what lies between their frequencies and settings.
 _MARGIN = 0.94
+#: How far a delay may lie below the allpass's order. At 1, a pole is on the unit circle.
+_MOST_SHORTFALL = 0.9901
 #: How much quantizing may raise an RMS error that has no target.
 _RISE = 1.04
 
@@ -87,7 +89,7 @@ class FractionalDelaySpec(Spec):
         keys, middle = self.filter, (low + high) / 2
         whole = min(math.floor(middle + 0.5), math.ceil(low))
         given = keys.bulk_delay or 0
-        if not low - given >= (keys.order or 1) - 0.99:
+        if low - given < (keys.order or 1) - _MOST_SHORTFALL:
             cure = "Lower the order, or raise" if (keys.order or 1) > 1 else "Raise"
             raise BadInput(
                 f"filter.delay: a Thiran allpass of order {keys.order or 1} is stable only for "
@@ -95,7 +97,7 @@ class FractionalDelaySpec(Spec):
             )
         if keys.order:
             return keys.order, given
-        whole -= low - whole < -0.99
+        whole -= low < whole - _MOST_SHORTFALL
         target, errors = _MARGIN * (keys.delay_error or FINE) / (2 if keys.delay_error else 1), {}
         for order in range(1, max(min(whole - given, most), 1) + 1):
             bulk = max(whole - order, 0) if keys.bulk_delay is None else given
@@ -189,7 +191,9 @@ class FractionalDelaySpec(Spec):
         word = self.output.format(self.input.format)
         assert word is not None
         unseen = max(float(word.lsb) / 2.0**self.input.format.integer_bits / 16, 1e-8)
-        limit = keys.rms_error or max(_RISE * fit.error, min(unseen, 1e-3))
+        default = wideband.DEFAULT_ERROR
+        least = min(unseen, default) if keys.order else default
+        limit = keys.rms_error or max(_RISE * fit.error, least)
         port = delay_port(fit.low, fit.high, keys.delay_fraction_bits, 2 * limit)
         point = port.format.fraction_bits
         quantized = wideband.quantized(fit, max(0.995 * limit, fit.error), point, keys.digits, bits)

@@ -20,6 +20,7 @@ from .rounding import Rounder, binary_point
 from .thiran import factors
 from .variable import VariableDelay
 
+DEFAULT_ERROR = 1e-3
 _STEPS = {"quick": 8, "normal": 25, "max": 100}
 #: The share of an error target that the float design may take.
 _FLOAT_SHARE = 0.9
@@ -89,7 +90,7 @@ class Planner:
             return self._polished(self._fit(keys.order, keys.degree))
         if keys.order and not keys.rms_error:
             return self._polished(self._at_its_best_degree(keys.order))
-        target = _FLOAT_SHARE * (keys.rms_error or 1e-3)
+        target = _FLOAT_SHARE * (keys.rms_error or DEFAULT_ERROR)
         if keys.degree and not keys.rms_error:
             target = max(target, 1.2 * self._placed(8, keys.degree).problem.floor())
         fit = self._smallest(target)
@@ -203,6 +204,8 @@ def quantized(
     """
     progress.step("Quantizing the coefficients")
     problem, q, words = fit.problem.tamed(goal), fit.denominator, None
+    if problem.least_error(q) > (fit.error + goal) / 2:
+        problem = fit.problem
     start = problem.least_error(q)
     allowed = math.sqrt(start**2 + max(goal**2 - start**2, 1e-3 * goal**2) / 4)
 

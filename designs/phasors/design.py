@@ -14,6 +14,8 @@ from ..design import Design, Signals
 from ..files.exporting import Export, exports_in
 from ..findings import Check, Exhibit, Table
 from ..iir.exhibits import pole_zero_plot
+from ..iir.quantize import DEFAULT_TOLERANCE
+from ..iir.targets import Nearness
 from ..mask import Response, decibels
 from ..plots import magnitude_plots
 from .bank import Bank, Prototype, twiddles
@@ -115,6 +117,9 @@ class PhasorBank(Design, tag="phasor-bank"):
     def checks(self) -> list[Check]:
         keys, mask = self.spec.filter, self.spec.mask()
         checks = mask.checks(*map(self._response, (self.bank, self.float_bank))) if mask else []
+        if not mask and self.bank.analysis.sos is not None:
+            near = Nearness(self.float_bank.analysis.sections, keys.tolerance or DEFAULT_TOLERANCE)
+            checks += near.checks(self.bank.analysis.sos)
         if keys.side != "analysis" or keys.reconstruction_db:
             figures = self.reconstruction_db, self.spec.budget.target_db
             ideal = _error_db(self.float_bank.error)
@@ -227,7 +232,8 @@ class PhasorBank(Design, tag="phasor-bank"):
 
     def test_signal(self, random: np.random.Generator) -> Signals:
         bands, channels = self.bank.bands, self.spec.hardware.channels
-        count = max(math.ceil(_TEST_BEATS / (bands * channels)), 6 * bands)
+        count = math.ceil(_TEST_BEATS / (bands * channels))
+        count = max(count, min(6 * bands, 8 * count)) + self.bank.delay
         return {"x": self._noise(random, count)}
 
     def stimuli(self, random: np.random.Generator) -> dict[str, Beats]:

@@ -107,7 +107,7 @@ def _choices(keys: PmuFilter, rates: Rates, length: int) -> Iterator[Lowpass]:
             taps = filters.minimax(length, passband / fs, stopband / fs, weight)
             if taps is not None:
                 edges = {"passband_edge": float(passband), "stopband_edge": float(stopband)}
-                yield Lowpass(taps, edges | {"stopband_weight": weight})
+                yield Lowpass(taps, {**edges, "stopband_weight": weight})
     elif (taps := filters.least_error(forecast_for(rates), length)) is not None:
         yield Lowpass(taps, {})
 

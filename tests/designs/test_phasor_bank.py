@@ -181,6 +181,10 @@ def test_short_coefficients_are_reported_as_the_cause():
     assert "coefficients.bits" in core.design.notes()[0]
 
 
+def test_a_given_prototype_that_rounding_spoils_fails():
+    assert not bank(SMALL | {"bands": 5}, coefficients={"bits": 4}).meets_spec
+
+
 def test_the_example_follows_each_harmonic_within_a_cycle():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "harmonics.py"))
     phasors = example["phasors"]()

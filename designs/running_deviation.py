@@ -60,6 +60,8 @@ class RunningDeviationSpec(Spec):
             )
         if self.input.complex:
             raise ValueError("input.complex: a deviation is taken of a real signal. Remove the key")
+        if self.output.overflow == "wrap":
+            raise ValueError('output.overflow: the variance saturates, so use "saturate"')
         return self
 
     def design(self) -> RunningDeviation:

@@ -19,14 +19,14 @@ WIDE_BAND = [
     ("fixed-denominator", 0.9625, 54, 33, 1.36e-4),
     ("variable-denominator", 0.9, 36, 27, 5.61e-6),
 ]
-NEAR_NYQUIST = {"bandwidth": 0.9, "rms_error": 2e-3}
+NEAR_NYQUIST = {"bandwidth": 0.9, "rms_error": 0.02}
 CORES = {
     "Thiran, delay 11.2, order 11, two digits": FIXED,
     "Tunable Thiran, order 2, degree 3": TUNABLE | {"degree": 3},
     "Farrow, bandwidth 0.5, RMS error 0.001": {"bandwidth": 0.5, "rms_error": 1e-3},
-    "Farrow, 0.9, 0.002": NEAR_NYQUIST,
-    "Fixed denominator, 0.9, 0.002": NEAR_NYQUIST | {"structure": "fixed-denominator"},
-    "Variable denominator, 0.9, 0.002": NEAR_NYQUIST | {"structure": "variable-denominator"},
+    "Farrow, 0.9, 0.02": NEAR_NYQUIST,
+    "Fixed denominator, 0.9, 0.02": NEAR_NYQUIST | {"structure": "fixed-denominator"},
+    "Variable denominator, 0.9, 0.02": NEAR_NYQUIST | {"structure": "variable-denominator"},
 }
 
 

@@ -47,6 +47,9 @@ class Chain(Design, tag="chain"):
     def ideal(self, inputs: Signals) -> Signals:
         return self._through(inputs, quantized=False)
 
+    def bound_needs_held_settings(self) -> bool:
+        return self.stages[0].bound_needs_held_settings()
+
     def summary(self) -> str:
         kinds = ", ".join(stage.spec.kind for stage in self.stages)
         return f"chain of {len(self.stages)} stages ({kinds}){self.spec.rate_keys.rate_change()}"

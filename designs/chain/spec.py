@@ -173,6 +173,10 @@ class ChainSpec(Spec):
                 else {"bits": "full"}
             )
             designs.append(_between(spec, source, own.model_copy(update=size), number).design())
+            if blocks and designs[-1].datapath.input.settings:
+                raise BadInput(
+                    f"stage: number {number} has run-time settings, so it must be the first."
+                )
             *inner, last = designs[-1].datapath.blocks
             blocks += [*inner, last] if number == len(specs) else _narrowed([*inner, last])
         return Chain(self, datapath(self, *blocks), tuple(designs))

@@ -175,6 +175,16 @@ def test_hardware_options(keys, hardware):
     prove(build(keys, hardware=hardware, input={"bits": 10, "complex": True}))
 
 
+def test_a_tunable_delay_can_only_start_a_chain():
+    stages = [
+        {"kind": "fractional-delay", "filter": {"delay": [1.1, 2.5], "order": 2, "degree": 3}},
+        {"kind": "fir", "filter": {"coefficients": [1, 2, 1]}},
+    ]
+    assert tapsmith.build({"kind": "chain", "stage": stages}).design.bound_needs_held_settings()
+    with pytest.raises(tapsmith.BadInput, match="must be the first"):
+        tapsmith.build({"kind": "chain", "stage": stages[::-1]})
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

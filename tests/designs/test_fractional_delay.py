@@ -177,7 +177,7 @@ def test_hardware_options(keys, hardware):
 
 def test_a_tunable_delay_can_only_start_a_chain():
     stages = [
-        {"kind": "fractional-delay", "filter": {"delay": [1.1, 2.5], "order": 2, "degree": 3}},
+        {"kind": "fractional-delay", "filter": {"delay": [1.02, 2.9], "order": 2}},
         {"kind": "fir", "filter": {"coefficients": [1, 2, 1]}},
     ]
     assert tapsmith.build({"kind": "chain", "stage": stages}).design.bound_needs_held_settings()

@@ -182,7 +182,7 @@ def test_short_coefficients_are_reported_as_the_cause():
 
 
 def test_a_given_prototype_that_rounding_spoils_fails():
-    assert not bank(SMALL | {"bands": 5}, coefficients={"bits": 4}).meets_spec
+    assert not bank({"bands": 5, "b": [0.13], "a": [1, -0.87]}, coefficients={"bits": 4}).meets_spec
 
 
 def test_the_example_follows_each_harmonic_within_a_cycle():

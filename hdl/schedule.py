@@ -12,11 +12,11 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ..fixedpoint.analysis import Analysis
-from ..fixedpoint.circuit import Circuit, Clip, Constant, Counter, Product, Round, Sum, Table, Wrap
+from ..fixedpoint.circuit import Clip, Constant, Counter, Round, Sum, Table, Wrap
 from ..fixedpoint.ordering import strong_components
 
 #: Synthesis puts a table of about this size in block RAM.
-_RAM_WORDS = 128
+_BLOCK_RAM_WORDS = 128
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,12 @@ def schedule(analysis: Analysis, logic_depth: int | None) -> Schedule:
             reach = {start: depth for start, depth in reach.items() if start != index}
             reach[index] = logic_depth or 1
         paths.append(reach)
-    far = _far_away(circuit) if logic_depth == 1 else set()
-    gaps |= {(a, b): 2 for a, b, delay in edges if a in far and b != end and not delay}
+    for a, b, delay in edges if logic_depth == 1 else ():
+        # A block RAM takes the first register as its own, and is slow to deliver.
+        node = circuit.nodes[a]
+        in_ram = isinstance(node, Table) and len(node.words) >= _BLOCK_RAM_WORDS
+        if in_ram and b != end and not delay and loops[a] is None:
+            gaps[a, b] = 2
     for term in circuit.outputs:
         gaps |= {(start, end): 1 for start in ({} if term.delay else paths[term.node])}
 
@@ -78,15 +82,6 @@ def schedule(analysis: Analysis, logic_depth: int | None) -> Schedule:
     ]
     stages = _fewest_registers(widths, edges, gaps, len(circuit.inputs), latency)
     return Schedule(stages, latency)
-
-
-def _far_away(circuit: Circuit) -> set[int]:
-    """The nodes that need a second register: tables in block RAM, which takes the first as its own,
-    and their multipliers, which may lie across the chip from the sum."""
-    nodes = {k: node for k, node in enumerate(circuit.nodes) if circuit.loops[k] is None}
-    tables = {k for k, n in nodes.items() if isinstance(n, Table) and len(n.words) >= _RAM_WORDS}
-    products = {k: node.operands for k, node in nodes.items() if isinstance(node, Product)}
-    return tables | {k for k, terms in products.items() if any(t.node in tables for t in terms)}
 
 
 def _earliest(count: int, gaps: dict[tuple[int, int], int]) -> list[int]:

@@ -8,6 +8,7 @@ import pytest
 from promises.freeze import HERE, fingerprint
 
 import tapsmith
+from tapsmith.designs.design import Design
 from tapsmith.designs.families import FAMILIES
 from tapsmith.fixedpoint.datapath import Block
 
@@ -25,9 +26,14 @@ def test_stored_designs_load_in_a_process_that_has_built_nothing():
     assert int(printed) == len(STORED)
 
 
-def test_every_kind_and_every_block_is_stored():
+def tags(base):
+    base.import_subclasses("")
+    return {tag for tag, own in base._classes.items() if own.__module__.startswith("tapsmith.")}
+
+
+def test_every_kind_of_spec_design_and_block_is_stored():
     designs = [json.loads(path.read_bytes())["design"] for path in STORED]
     assert {design["spec"]["kind"] for design in designs} == set(FAMILIES)
-    Block.import_subclasses("")
+    assert {design["type"] for design in designs} == tags(Design)
     blocks = {block["type"] for design in designs for block in design["datapath"]["blocks"]}
-    assert blocks == set(Block._classes)
+    assert blocks == tags(Block)

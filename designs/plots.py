@@ -18,12 +18,12 @@ def magnitude_plots(
     quantized: Response,
     mask: Mask | None = None,
     nyquist: float | None = None,
-    corner: float = 1.0,
+    corner: float | None = None,
 ) -> list[Plot]:
     """The whole response over the mask, and the passband in detail.
 
     Without a mask, the passband is what lies within 1 dB of the peak, and `corner` is the lowest
-    frequency at which the response turns.
+    frequency at which the response turns: by default, where it is 3 dB from its gain at DC.
     """
     nyquist = nyquist or spec.nyquist
     curves = tuple(
@@ -32,7 +32,8 @@ def magnitude_plots(
     )
     levels = quantized.decibels
     top = float(levels.max())
-    limits, floor = (), max(float(np.percentile(levels, 5)) - 20, top - 160)
+    notch = max(float(levels.min()), top - 60)
+    limits, floor = (), max(min(float(np.percentile(levels, 5)) - 20, notch), top - 160)
     if mask:
         limits = mask.limits(quantized, nyquist)
         floor = min(limit.level for limit in limits) - 30 if mask.stopbands else floor
@@ -43,6 +44,9 @@ def magnitude_plots(
     else:
         flat = quantized.frequencies[levels > top - 1] * nyquist
         low, high, shown = float(flat[0]), float(flat[-1]), [top - 1, top]
+        turned = quantized.frequencies[np.abs(levels - levels[0]) > 3]
+        if corner is None:
+            corner = float(turned[0]) if len(turned) and levels[0] > top - 40 else 1.0
     start = float(quantized.frequencies[0]) * nyquist
     log_x = start >= 0 and corner < _CROWDED
     pad_x, pad_y = 0.05 * (high - low) + 1e-9 * nyquist, 0.4 * np.ptp(shown) + 1e-9

@@ -47,7 +47,7 @@ def draw(exhibit: Plot | Picture, file_format: str = "svg", width_inches: float 
 
 def _thinned(curve: Curve, plot: Plot) -> tuple[np.ndarray, np.ndarray]:
     x, y = np.asarray(curve.x), np.asarray(curve.y)
-    if curve.style != "line" or len(x) <= _MOST_POINTS or np.any(np.diff(x) < 0):
+    if curve.style != "line" or len(x) <= _MOST_POINTS or not np.all(np.diff(x) >= 0):
         return x, y
     if plot.x_range:
         start, stop = np.searchsorted(x, plot.x_range)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...fixedpoint.streams import Beats
 from ..design import AnyDesign, Design, Signals
-from ..findings import Check, Curve, Exhibit, Plot, Table
+from ..findings import Check, Curve, Exhibit, Table
 from ..mask import Magnitude, Response, decibels
 from ..plots import magnitude_plots
 
@@ -139,6 +139,7 @@ class Chain(Design, tag="chain"):
             Curve(f"stage {number}", grid * nyquist, decibels(own(grid * keys.interpolate)))
             for number, (_, own) in enumerate(self._stage_magnitudes(), start=1)
         )
-        near = (0, reach * nyquist)
-        stages = Plot("Stages", whole.x_label, whole.y_label, curves, (), near, whole.y_range)
+        stages = replace(whole, title="Stages", curves=curves, limits=())
+        if reach < 1:
+            stages = replace(stages, x_range=(0, reach * nyquist), log_x=False)
         return [whole, detail, stages]

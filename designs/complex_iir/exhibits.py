@@ -195,7 +195,6 @@ def _sections_table(design: ComplexIir) -> Table:
     if design.survey:
         note += f" These are the coefficients at {design.survey.label(design.survey.tuning.home)}."
     elif design.spec.center is not None:
-        note += (
-            f" Each delay is turned by {cosine:.10g} {'−' if sine < 0 else '+'} {abs(sine):.10g}j."
-        )
+        turn = f"{cosine + 0:.10g} {'−' if sine < 0 else '+'} {abs(sine):.10g}j"
+        note += f" Each delay is turned by {turn}."
     return Table("Sections", ("Section", "Structure", *NAMES), rows, note)

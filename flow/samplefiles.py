@@ -102,7 +102,8 @@ def run_file(
     if feed.left_over:
         progress.warn(f"The last {counted(feed.left_over, 'sample')} filled no beat: left out.")
     columns = f" in {len(words)} columns" * (len(words) > 1)
-    return f"Wrote {rows:,} samples{columns} to {target}."
+    names = ", ".join(field.name + " (real, imaginary)" * field.complex for field in sink.data)
+    return f"Wrote {rows:,} samples{columns} to {target}{f': {names}' * (len(sink.data) > 1)}."
 
 
 def _samples(stream: Stream, beats: Beats) -> np.ndarray:

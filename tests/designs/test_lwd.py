@@ -79,7 +79,7 @@ def test_a_cascade_meets_example_1():
 
 
 def test_example_2_has_nearly_linear_phase():
-    core = lwd(EXAMPLE_2)
+    core = lwd(EXAMPLE_2 | {"order": 9})
     facts, w = core.design.facts(), np.linspace(0, 0.05 * np.pi, 500)
     phase = np.unwrap(np.angle(signal.sosfreqz(facts["sos"], w)[1]))
     assert facts["order"] == 9

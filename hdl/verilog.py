@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from amaranth import Cat, ClockDomain, Module, Shape, Signal, Value
@@ -37,6 +40,20 @@ class Netlist:
         return "\n".join([*comment, "", *off, self.modules, *on, ""])
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Elaboration makes millions of objects that all stay alive, so a search for garbage among them
+    only costs time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def convert(datapath: Datapath, name: str) -> Netlist:
     core = CoreComponent(datapath)
     top, ports = _with_axi_ports(core)

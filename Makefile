@@ -7,7 +7,7 @@ demo: .venv/has-test
 	$(BIN)/tapsmith build designs/examples/lowpass.toml -o build/lowpass --verify
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

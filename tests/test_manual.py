@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 import tapsmith
+from tapsmith.designs.catalogue import example_path
 from tapsmith.designs.families import FAMILIES, spec_class
+from tapsmith.designs.loading import load_spec
 from tapsmith.designs.spec import Spec
 
 ROOT = Path(__file__).parent.parent
@@ -25,8 +27,15 @@ def blocks(language):
     ]
 
 
+def test_the_readme_shows_the_lowpass_example():
+    (shown,) = [block for block in blocks("toml") if block.id == "README-0"]
+    spec = load_spec(tomllib.loads(shown.values[0]) | {"name": "lowpass"})
+    assert spec.model_dump() == load_spec(example_path("lowpass")).model_dump()
+
+
 @pytest.mark.parametrize(
-    "text", [b for b in blocks("toml") if "kind" in tomllib.loads(b.values[0])]
+    "text",
+    [b for b in blocks("toml") if b.id != "README-0" and "kind" in tomllib.loads(b.values[0])],
 )
 def test_specs_build_and_meet_their_limits(text):
     assert tapsmith.build(tomllib.loads(text)).meets_spec

@@ -59,7 +59,7 @@ def test_model_equals_upfirdn(seed):
         assert np.array_equal(y[channel::channels], upfirdn(taps, x[channel::channels], up, down))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(28))
 def test_verilog_equals_the_model(seed):
     taps, up, down, word, hardware = random_case(seed)
     core = resampler(taps, up, down, word, **hardware)

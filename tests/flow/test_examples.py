@@ -21,17 +21,17 @@ def corrupted(verilog):
 
 @pytest.mark.parametrize("name", examples())
 def test_example_builds_verifies_and_fails_when_corrupted(name, tmp_path):
-    built = tapsmith.build(example_path(name))
-    assert built.meets_spec
-    built.save(tmp_path)
+    core = tapsmith.build(example_path(name))
+    assert core.meets_spec
+    core.save(tmp_path)
     report = json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))
     assert {"adders", "multipliers", "register_bits", "memory_bits"} <= set(report["cost"])
 
-    core = tapsmith.load(tmp_path)
-    assert core.design.datapath == built.design.datapath
-    assert core.report() == built.report()
-    noise = scenes_for(built.design)[0]
-    assert all(map(np.array_equal, core.design.datapath.run(noise.inputs), noise.outputs))
+    loaded = tapsmith.load(tmp_path).design
+    assert loaded.datapath == core.design.datapath
+    assert (loaded.checks(), loaded.notes()) == (core.design.checks(), core.design.notes())
+    noise = scenes_for(core.design)[0]
+    assert all(map(np.array_equal, loaded.datapath.run(noise.inputs), noise.outputs))
 
     path = tmp_path / f"{core.name}.v"
     verilog = path.read_text(encoding="utf-8")

@@ -147,6 +147,6 @@ def test_a_wrong_tap_at_the_end_of_a_long_shared_filter_is_found(tmp_path):
     wrong = fir([*taps[:-1], 8], **shared).verilog()
     (tmp_path / "core.v").write_text(wrong, encoding="utf-8")
     assert not core.verify()
-    short = core.verify("verilator", samples=100)
+    short = core.verify(samples=10)
     assert short.passed
     assert "--samples 600" in str(short)

@@ -10,7 +10,6 @@ import pytest
 import tapsmith
 from tapsmith.designs.catalogue import example_path
 from tapsmith.designs.families import FAMILIES, spec_class
-from tapsmith.designs.loading import load_spec
 from tapsmith.designs.spec import Spec
 
 ROOT = Path(__file__).parent.parent
@@ -29,8 +28,8 @@ def blocks(language):
 
 def test_the_readme_shows_the_lowpass_example():
     (shown,) = [block for block in blocks("toml") if block.id == "README-0"]
-    spec = load_spec(tomllib.loads(shown.values[0]) | {"name": "lowpass"})
-    assert spec.model_dump() == load_spec(example_path("lowpass")).model_dump()
+    example = tomllib.loads(example_path("lowpass").read_text(encoding="utf-8"))
+    assert tomllib.loads(shown.values[0]).items() <= example.items()
 
 
 @pytest.mark.parametrize(

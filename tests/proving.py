@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import tapsmith
 from tapsmith.fixedpoint.datapath import Datapath
@@ -13,6 +14,9 @@ from tapsmith.hdl.verilog import convert
 from tapsmith.testbench.simulation import simulate
 from tapsmith.testbench.simulators import run_verilator
 from tapsmith.testbench.stimuli import common_scenes, lead_beats, random_words
+
+needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+SIMULATORS = [pytest.param("icarus", marks=needs_icarus), "verilator"]
 
 
 def fir(taps, **tables):

@@ -39,7 +39,7 @@ def test_every_structure_keeps_the_guarantee_and_the_tolerance(structure):
 
 @pytest.mark.parametrize("structure", ["lattice", "si-1-fd"])
 def test_hardware_equals_the_model(structure):
-    prove(iir({"response": "peak", "f0": 0.3, "gain_db": 6, "structure": structure}), "icarus")
+    prove(iir({"response": "peak", "f0": 0.3, "gain_db": 6, "structure": structure}))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from proving import fir, noise, prove
+from proving import SIMULATORS, fir, noise, prove
 
 from tapsmith import BadInput
 from tapsmith.designs.loading import load_spec
@@ -84,7 +84,7 @@ def test_errors_name_the_file_the_key_and_the_cure(load, old, new, message):
         load(SPEC.replace(old, new))
 
 
-@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+@pytest.mark.parametrize("simulator", SIMULATORS)
 def test_paths_with_spaces_and_accents(cli, tmp_path, simulator):
     folder = tmp_path / "Mes filtres d'été $1"
     folder.mkdir()

@@ -121,7 +121,7 @@ def test_rate_changes_equal_filtering_at_the_high_rate(keys, tables):
 
 def test_an_interpolator_for_two_channels_in_hardware():
     keys = {"interpolate": 4, "passband": [0, 0.5], "attenuation_db": 40}
-    assert lwd(keys, hardware={"channels": 2}).verify("icarus", samples=200).passed
+    assert lwd(keys, hardware={"channels": 2}).verify(samples=200).passed
 
 
 def test_fixed_word_lengths():

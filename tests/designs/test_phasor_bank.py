@@ -11,6 +11,7 @@ from tapsmith.designs.phasors.bank import Prototype
 from tapsmith.designs.phasors.quantize import quantized
 from tapsmith.designs.phasors.synthesis import Problem, energy_rows, special_poles
 from tapsmith.fixedpoint.errors import BadInput, UnmetSpec
+from tapsmith.testbench.simulators import choose_simulator
 
 PAPER = signal.cheby2(6, 40, 1 / 11, output="sos")
 SMALL = {"sos": signal.cheby2(2, 30, 0.3, output="sos"), "structure": "direct-1"}
@@ -211,7 +212,7 @@ def test_the_example_follows_each_harmonic_within_a_cycle():
     ],
 )
 def test_the_hardware_equals_the_model(keys, tables):
-    prove(bank(keys, **tables), "icarus")
+    prove(bank(keys, **tables), choose_simulator())
 
 
 @pytest.mark.parametrize("poles", [[0.9j, -0.9j], [0.8, -0.8], [0.7, 0.7]])

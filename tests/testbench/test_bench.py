@@ -7,13 +7,12 @@ import sys
 import numpy as np
 import pytest
 from cocotb_tools.runner import get_runner
-from proving import fir, noise
+from proving import SIMULATORS, fir, needs_icarus, noise
 
 import tapsmith
 from tapsmith.testbench.simulators import choose_simulator
 
 TAPS = [3, -45, 119, 256, 119, -45, 3]
-needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
 
 
 @pytest.fixture
@@ -28,7 +27,7 @@ def edit(core, pattern, replacement):
     path.write_text(text, encoding="utf-8")
 
 
-@pytest.mark.parametrize("simulator", [pytest.param("icarus", marks=needs_icarus), "verilator"])
+@pytest.mark.parametrize("simulator", SIMULATORS)
 def test_one_wrong_tap_names_the_sample_and_both_values(saved, simulator):
     good = saved.verify(simulator, waves=True)
     assert good.passed

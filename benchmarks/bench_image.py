@@ -1,7 +1,6 @@
 """Two-dimensional filters: designed kernels, the model's speed, and 1080p cores on ECP5."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from measuring import table, timed
@@ -9,8 +8,6 @@ from scipy import signal
 
 import tapsmith
 from tapsmith.designs.image import shapes
-from tapsmith.hdl.synthesis import synthesize
-from tapsmith.hdl.targets import TARGETS
 
 GREY = {"bits": 8, "signed": False}
 KERNELS = {
@@ -44,10 +41,7 @@ def _full_hd(kernel: np.ndarray) -> list[object]:
     peer = timed(lambda: signal.convolve2d(image, kernel, "same"), 3)[1]
     placed = core.synth("ecp5-25k")
     figures = [core.cost["adders"], placed.cells, placed.ram_blocks, f"{placed.fmax_mhz:.1f}"]
-    part = TARGETS["ecp5-25k"]
-    faster = synthesize(
-        core.source(), core.name, replace(part, device=(*part.device, "--speed", "7"))
-    )
+    faster = core.synth("ecp5-25k-7")
     return [*figures, f"{faster.fmax_mhz:.1f}", f"{seconds:.2f} s", f"{seconds / peer:.1f}"]
 
 

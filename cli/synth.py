@@ -20,7 +20,10 @@ def synth(
     design: DesignPath,
     target: Annotated[
         str,
-        typer.Option(help="ice40-hx1k, -hx8k or -up5k; ecp5-25k, -45k or -85k; xilinx-7; gowin."),
+        typer.Option(
+            help="ice40-hx1k, -hx8k or -up5k; ecp5-25k, -45k or -85k, with -7 or -8 after it for "
+            "a faster grade; xilinx-7; gowin."
+        ),
     ] = "ice40-hx8k",
     verify: Annotated[
         bool, typer.Option("--verify", help="Run the cocotb bench on the iCE40 netlist.")

@@ -22,6 +22,8 @@ from .targets import Target
 _TRIES = 8
 #: It has stalled when so many of its progress lines in a row show about the same work left.
 _STALLED_LINES = 25
+#: The static placer ends in some hundreds of steps or never. A core of a few cells gives it NaN.
+_LOST_PLACER = re.compile(r"Info: (iter=3000 |.*steplen ?= ?-?nan)")
 _RESOURCES = {
     "ICESTORM_LC": "logic cells",
     "TRELLIS_COMB": "logic cells",
@@ -98,36 +100,44 @@ def ice40_cell_models() -> str:
 
 def _route(target: Target, folder: Path, seed: int) -> tuple[int, float | None]:
     """The logic cells used, and the clock rate reached."""
-    tool = f"nextpnr_{target.router}"
-    arguments = [*target.device, "--json", "core.json", "--report", "report.json"]
-    arguments += ["--freq", "300", "--timing-allow-fail"]
+    _check_fit(target, folder)
+    arguments = ["--report", "report.json", "--freq", "300", "--timing-allow-fail"]
+    placers = list(target.placers)
     for attempt in range(_TRIES):
-        progress.step(
-            f"Placing and routing on {target.name}" + ", with another seed" * bool(attempt)
-        )
-        seeded = [*arguments, "--seed", str(seed + attempt)]
-        code, log = _run(f"yowasp_{tool}", f"run_{tool}", seeded, folder)
-        if code is None:
-            continue
-        usage = re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log)
-        over = [
-            f"{int(used):,} {_RESOURCES.get(name, name)} of {int(there):,}"
-            for name, used, there in usage
-            if int(used) > int(there)
-        ]
-        if over:
-            raise CheckFailed(
-                f"The core does not fit {target.name}: it needs {' and '.join(over)}. Choose a "
-                "larger target, fewer bits, or more hardware.clocks_per_sample."
-            )
-        if code:
+        progress.step(f"Placing and routing on {target.name}" + ", once more" * bool(attempt))
+        choices = ["--placer", placers[0], "--seed", str(seed + attempt)]
+        code, log = _nextpnr(target, [*arguments, *choices], folder)
+        if code == 0:
+            report = json.loads((folder / "report.json").read_text())
+            rates = [c["achieved"] for name, c in report["fmax"].items() if "clk" in name]
+            cells = report["utilization"][target.cell]["used"]
+            return cells, round(min(rates), 1) if rates else None
+        if len(placers) > 1:
+            del placers[0]
+        elif code is not None:
             raise CheckFailed(f"nextpnr could not place or route the core:\n{_errors(log)}")
-        report = json.loads((folder / "report.json").read_text())
-        rates = [
-            round(clock["achieved"], 1) for name, clock in report["fmax"].items() if "clk" in name
-        ]
-        return report["utilization"][target.cell]["used"], min(rates, default=None)
     raise CheckFailed(f"Routing on {target.name} stalled {_TRIES} times. Try a larger target.")
+
+
+def _check_fit(target: Target, folder: Path) -> None:
+    """Asked apart from placing, which can run for good on a core that does not fit."""
+    _, log = _nextpnr(target, ["--pack-only"], folder)
+    over = [
+        f"{int(used):,} {_RESOURCES.get(name, name)} of {int(there):,}"
+        for name, used, there in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log)
+        if int(used) > int(there)
+    ]
+    if over:
+        raise CheckFailed(
+            f"The core does not fit {target.name}: it needs {' and '.join(over)}. Choose a "
+            "larger target, fewer bits, or more hardware.clocks_per_sample."
+        )
+
+
+def _nextpnr(target: Target, arguments: list[str], folder: Path) -> tuple[int | None, str]:
+    tool = f"nextpnr_{target.router}"
+    arguments = [*target.device, "--json", "core.json", *arguments]
+    return _run(f"yowasp_{tool}", f"run_{tool}", arguments, folder)
 
 
 def _package_folder(package: str) -> Path:
@@ -141,7 +151,7 @@ def _package_folder(package: str) -> Path:
 
 
 def _run(package: str, function: str, arguments: list[str], folder: Path) -> tuple[int | None, str]:
-    """A tool's exit code, or None if its router stalled, and all that it printed."""
+    """A tool's exit code, or None if it stalled, and all that it printed."""
     _package_folder(package)
     if not (platformdirs.user_cache_path("YoWASP", appauthor=False) / package).exists():
         progress.note(f"{package.replace('_', '-')} compiles itself on first use: about a minute.")
@@ -158,7 +168,8 @@ def _run(package: str, function: str, arguments: list[str], folder: Path) -> tup
             for line in tool.stdout or ():
                 lines.append(line)
                 arcs_left.extend(map(int, re.findall(r"^Info: +\d+ \|.*\| +(\d+)\|", line)))
-                if len(arcs_left) == _STALLED_LINES and max(arcs_left) - min(arcs_left) < 4:
+                stalled = len(arcs_left) == _STALLED_LINES and max(arcs_left) - min(arcs_left) < 4
+                if stalled or _LOST_PLACER.match(line):
                     return None, "".join(lines)
             return tool.wait(), "".join(lines)
         finally:

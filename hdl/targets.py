@@ -22,6 +22,8 @@ class Target:
     device: tuple[str, ...] = ()
     #: nextpnr's name for a logic cell.
     cell: str = ""
+    #: nextpnr's placers. The next is tried where one fails.
+    placers: tuple[str, ...] = ("heap",)
 
 
 def _ice40(name: str, options: str, package: str) -> Target:
@@ -30,10 +32,12 @@ def _ice40(name: str, options: str, package: str) -> Target:
     return Target(f"ice40-{name}", f"synth_ice40 {options}", *cells, "ice40", device, "ICESTORM_LC")
 
 
-def _ecp5(size: str) -> Target:
+def _ecp5(size: str, grade: int) -> Target:
+    """The default placer leaves registers far from their RAM and DSP blocks; `static` does not."""
+    name = f"ecp5-{size}" if grade == 6 else f"ecp5-{size}-{grade}"
     cells = "LUT4|CCU2C", "TRELLIS_FF", "MULT18X18D", "DP16KD|PDPW16KD"
-    device = f"--{size}", "--package", "CABGA381", "--out-of-context"
-    return Target(f"ecp5-{size}", "synth_ecp5", *cells, "ecp5", device, "TRELLIS_COMB")
+    device = f"--{size}", "--speed", str(grade), "--package", "CABGA381", "--out-of-context"
+    return Target(name, "synth_ecp5", *cells, "ecp5", device, "TRELLIS_COMB", ("static", "heap"))
 
 
 TARGETS = {
@@ -42,9 +46,7 @@ TARGETS = {
         _ice40("hx1k", "", "tq144"),
         _ice40("hx8k", "", "ct256"),
         _ice40("up5k", "-dsp", "sg48"),
-        _ecp5("25k"),
-        _ecp5("45k"),
-        _ecp5("85k"),
+        *(_ecp5(size, grade) for size in ("25k", "45k", "85k") for grade in (6, 7, 8)),
         Target(
             "xilinx-7",
             "synth_xilinx -flatten -noiopad",

@@ -29,6 +29,14 @@ def test_dsp_maps_to_dsp_blocks_and_an_overflow_is_named():
         core.synth("ice40-up5k")
 
 
+@needs_tools
+def test_a_core_too_small_for_the_static_placer_is_placed_all_the_same():
+    core = fir([1], input={"bits": 2}, hardware={"backpressure": False})
+    result = core.synth("ecp5-25k-8")
+    assert 0 < result.flip_flops < 10
+    assert result.cells < 10
+
+
 def test_missing_tools_name_the_extra(monkeypatch):
     core = fir([1, 2])
     core.verilog()

@@ -65,7 +65,8 @@ class Delays:
             depth = steps - 1
             memory = Memory(shape=len(source), depth=depth, init=[])
             m.submodules[f"{name}_delay_{steps}"] = memory
-            write, read = memory.write_port(), memory.read_port()
+            write = memory.write_port()
+            read = memory.read_port()
             behind = Signal(range(depth), name=f"{name}_write_{steps}")
             ahead = Signal(range(depth), name=f"{name}_read_{steps}", init=1)
             # A reset cannot clear RAM, so its words are masked until it has been refilled.

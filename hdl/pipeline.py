@@ -80,7 +80,9 @@ class Pipeline:
         self._names = _unique_names([node.name or node.op for node in circuit.nodes])
         valids = [valid] + [Signal(name=f"valid_{k + 1}") for k in range(schedule.latency)]
         self._moves = [later.eq(sooner) for sooner, later in pairwise(valids)]
-        self._delays = [Delays(m, flag & advance) for flag in valids]
+        steps = [Signal(name=f"step_{k}") for k in range(len(valids))]
+        m.d.comb += [step.eq(flag & advance) for step, flag in zip(steps, valids, strict=True)]
+        self._delays = [Delays(m, step) for step in steps]
         self._pairs = Pairs(analysis)
         self._values = [
             Signal(self._pairs.shape(index), name=f"{name}_next")

@@ -44,8 +44,10 @@ class TapStore:
         if self._reload is None:
             return Const(0, 1)
         m, size = self._m, self._size
-        active, spare = Signal(range(3 * size)), Signal(range(3 * size), init=size)
-        waiting, older = Signal(), Signal(ahead_next.shape())
+        active = Signal(range(3 * size))
+        spare = Signal(range(3 * size), init=size)
+        waiting = Signal()
+        older = Signal(ahead_next.shape())
         due = waiting & older[-1]
         # After a switch, the old bank is left alone until its last reads are through.
         draining = Signal(2)
@@ -64,7 +66,8 @@ class TapStore:
         """Write the stream into `bank`. High on the last beat of a packet of the right length."""
         m, block, port = self._m, self._block, self._reload
         count = Signal(range(len(block.taps) + 1))
-        branch, step = Signal(range(self._size + 1)), Signal(range(block.steps + 1))
+        branch = Signal(range(self._size + 1))
+        step = Signal(range(block.steps + 1))
         unit = Signal(range(block.units + 1))
         taking = port.valid & port.ready
         fits = count != len(block.taps)

@@ -125,7 +125,8 @@ class Taps:
         m = self._m
         memory = Memory(shape=source.shape(), depth=self._window.stride, init=[])
         m.submodules[f"{self._name}_line_{name}"] = memory
-        write, read = memory.write_port(), memory.read_port()
+        write = memory.write_port()
+        read = memory.read_port()
         m.d.comb += [write.addr.eq(addresses[0]), write.data.eq(source), write.en.eq(step)]
         # Saying so spares the RAM a bypass multiplexer, which would lie on the slowest path.
         collides = step & (addresses[0] == addresses[1])

@@ -65,7 +65,8 @@ class ButterfliesComponent(BlockComponent, block=Butterflies):
         """A run's first half is stored. In the second, sums leave and differences are stored.
         Those then leave at one a clock, which the next first half cannot overtake."""
         advance, clocks, shape = self._advance, _read_clocks(span), signed(len(parts[0]) + 1)
-        count, draining = self._counter(m, valid, 2 * span, f"count_{span}"), Signal()
+        count = self._counter(m, valid, 2 * span, f"count_{span}")
+        draining = Signal()
         drained = self._counter(m, draining, span, f"drained_{span}") if span > 1 else Const(0)
         with m.If(advance):
             m.d.sync += draining.eq(valid & count.all() | draining & (drained != span - 1))
@@ -77,7 +78,8 @@ class ButterfliesComponent(BlockComponent, block=Butterflies):
         if span > 1:
             memory = Memory(shape=len(kept), depth=span, init=[])
             m.submodules[f"feedback_{span}"] = memory
-            write, read = memory.write_port(), memory.read_port(domain="sync" if clocks else "comb")
+            write = memory.write_port()
+            read = memory.read_port(domain="sync" if clocks else "comb")
             address = self._later(m, count[:-1], f"address_{span}", clocks)
             m.d.comb += [write.addr.eq(address), write.data.eq(kept), write.en.eq(writes & advance)]
             m.d.comb += read.addr.eq(Mux(draining, drained, count[:-1]))

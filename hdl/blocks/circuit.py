@@ -44,7 +44,8 @@ def giving(m: Module, gives: tuple[bool, ...], valid: Any, advance: Any) -> Any:
     """`valid`, on those steps of the repeating pattern `gives` that have an output."""
     if all(gives):
         return valid
-    phase, due = Signal(range(len(gives))), Signal(init=gives[0])
+    phase = Signal(range(len(gives)))
+    due = Signal(init=gives[0])
     with m.If(valid & advance):
         m.d.sync += phase.eq(Mux(phase == len(gives) - 1, 0, phase + 1))
         m.d.sync += due.eq(_among(phase, [*gives[1:], gives[0]]))

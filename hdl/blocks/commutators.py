@@ -32,7 +32,8 @@ class ScatterComponent(BlockComponent, block=Scatter):
         counts = self.block.counts
         if len(set(counts)) == 1:
             return Const(counts[0])
-        phase, count = Signal(range(len(counts))), Signal(range(max(counts) + 1), init=counts[0])
+        phase = Signal(range(len(counts)))
+        count = Signal(range(max(counts) + 1), init=counts[0])
         values = {value: Const(value, len(count)) for value in counts}
         with m.If(moves_on):
             m.d.sync += phase.eq(Mux(phase == len(counts) - 1, 0, phase + 1))
@@ -45,7 +46,8 @@ class ScatterComponent(BlockComponent, block=Scatter):
         width = len(payload) // self.block.input.lanes
         lanes = Signal(len(payload), reset_less=True)
         left = Signal(range(max(self.block.counts) + 2))
-        valid, last = Signal(), Signal(init=1)
+        valid = Signal()
+        last = Signal(init=1)
         count = self._count(m, self.s_axis.valid & self.s_axis.ready)
         m.d.comb += self.s_axis.ready.eq(advance & last)
         with m.If(advance & last):
@@ -60,11 +62,15 @@ class ScatterComponent(BlockComponent, block=Scatter):
         """Several channels: frames queue in RAM, and each is read once for every lane."""
         block, payload = self.block, Value.cast(self.s_axis.payload)
         frame, width = block.input.frame, len(payload) // block.input.lanes
-        written, channel = Signal(range(frame)), Signal(range(frame))
-        write_bank, read_bank, frames = Signal(), Signal(), Signal(2)
+        written = Signal(range(frame))
+        channel = Signal(range(frame))
+        write_bank = Signal()
+        read_bank = Signal()
+        frames = Signal(2)
         lane = Signal(range(max(block.counts) + 1))
         m.submodules.frames = memory = Memory(shape=len(payload), depth=2 << len(channel), init=[])
-        write, read = memory.write_port(), memory.read_port()
+        write = memory.write_port()
+        read = memory.read_port()
 
         taking, reading = self.s_axis.valid & self.s_axis.ready, advance & frames.any()
         filled, passed = taking & (written == frame - 1), reading & (channel == frame - 1)
@@ -84,8 +90,10 @@ class ScatterComponent(BlockComponent, block=Scatter):
 
         options = [read.data[k * width : (k + 1) * width] for k in range(block.input.lanes)]
         options += options[-1:] * (max(block.counts) - len(options))
-        lane_read, chosen = Signal.like(lane), Signal(width, reset_less=True)
-        was_read, valid = Signal(), Signal()
+        lane_read = Signal.like(lane)
+        chosen = Signal(width, reset_less=True)
+        was_read = Signal()
+        valid = Signal()
         with m.If(advance):
             m.d.sync += [lane_read.eq(lane), chosen.eq(selected(lane_read, options))]
             m.d.sync += [was_read.eq(reading), valid.eq(was_read)]

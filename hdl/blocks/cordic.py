@@ -71,7 +71,8 @@ class CordicComponent(BlockComponent, block=Cordic):
 
     def _unrolled(self, m: Module, advance: Any) -> tuple[_Vector, Any]:
         m.d.comb += self.s_axis.ready.eq(advance)
-        vector, valid = self._registers(0), Signal(self.latency)
+        vector = self._registers(0)
+        valid = Signal(self.latency)
         with m.If(advance):
             m.d.sync += [
                 *_assigned(vector, self._folded()),
@@ -86,7 +87,8 @@ class CordicComponent(BlockComponent, block=Cordic):
         """No unit is slower than the first, so only that one is ever asked while it is busy."""
         given, valid = self._folded(), self.s_axis.valid
         for unit in self.block.units:
-            vector, step = self._registers(unit.start), Signal(range(len(unit) + 1))
+            vector = self._registers(unit.start)
+            step = Signal(range(len(unit) + 1))
             busy, done = (Signal(name=f"{name}_{unit.start}") for name in ("busy", "done"))
             if unit.start == 0:
                 m.d.comb += self.s_axis.ready.eq(advance & ~busy)

@@ -69,7 +69,10 @@ class ImageComponent(BlockComponent, block=ImageBlock):
         """Whole images only. An early `tuser` waits while zeros complete the image before it."""
         x, user, _ = self.inputs
         held, pixel = (Signal(x.shape(), name=n, reset_less=True) for n in ("held", "pixel"))
-        holds, starts, gives, valid = Signal(), Signal(), Signal(), Signal()
+        holds = Signal()
+        starts = Signal()
+        gives = Signal()
+        valid = Signal()
         first, _ = self._markers(m, gives)
         waits = starts & ~first
         with m.If(~waits):

@@ -150,7 +150,8 @@ class MacFirComponent(BlockComponent, block=MacFir):
             bits = min((span + self._backlog + block.input.frame + 4).bit_length(), len(written))
             memory = Memory(shape=len(source), depth=1 << bits, init=[])
             self._m.submodules[name] = memory
-            write, read = memory.write_port(), memory.read_port()
+            write = memory.write_port()
+            read = memory.read_port()
             place = pointer - lag
             self._m.d.comb += [write.addr.eq(written[:bits]), write.data.eq(source)]
             # No wanted word is being written. Showing that spares the RAM a bypass multiplexer.
@@ -188,9 +189,12 @@ class MacFirComponent(BlockComponent, block=MacFir):
     def _sequencer(self) -> _Sequencer:
         m, block, channels = self._m, self.block, self.block.input.frame
         slots = block.up * block.steps
-        step, channel = Signal(range(max(block.steps, 2))), Signal(range(max(channels, 2)))
-        branch, counter = Signal(range(max(slots, 2))), Signal(range(max(slots, 2)))
-        pointer, warm = Signal(self._address_bits + 1), Signal()
+        step = Signal(range(max(block.steps, 2)))
+        channel = Signal(range(max(channels, 2)))
+        branch = Signal(range(max(slots, 2)))
+        counter = Signal(range(max(slots, 2)))
+        pointer = Signal(self._address_bits + 1)
+        warm = Signal()
         ahead = Signal(signed((self._backlog + channels).bit_length() + 1), init=-1)
         moved = Signal(ahead.shape())
         running = ahead >= 0

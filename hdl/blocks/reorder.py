@@ -28,9 +28,11 @@ class ReorderComponent(BlockComponent, block=Reorder):
         # The ring holds all that one round reads, and the next round's new beats.
         bits = (block.memory + block.take - 1).bit_length()
         m.submodules.ring = ring = Memory(shape=len(payload), depth=1 << bits, init=[])
-        write, written = ring.write_port(), Signal(bits)
+        write = ring.write_port()
+        written = Signal(bits)
         missing = Signal(range(max(block.take, 2)), init=block.first - 1)
-        completes, rounds = Signal(init=block.first == 1), Signal(2)
+        completes = Signal(init=block.first == 1)
+        rounds = Signal(2)
         taking, reading = self.s_axis.valid & self.s_axis.ready, advance & rounds.any()
         m.d.comb += self.s_axis.ready.eq(~rounds[1])
         m.d.comb += [write.en.eq(taking), write.addr.eq(written), write.data.eq(payload)]
@@ -40,8 +42,11 @@ class ReorderComponent(BlockComponent, block=Reorder):
             m.d.sync += completes.eq(Mux(completes, block.take == 1, missing == 1))
 
         # These run one read ahead, so that addresses come out of registers.
-        position, turn = Signal(range(block.give), init=1), Signal(range(max(turns, 2)))
-        newest, lapped, last = Signal(bits, init=block.first - 1), Signal(), Signal()
+        position = Signal(range(block.give), init=1)
+        turn = Signal(range(max(turns, 2)))
+        newest = Signal(bits, init=block.first - 1)
+        lapped = Signal()
+        last = Signal()
         ends = position == block.give - 1
         with m.If(reading):
             m.d.sync += [position.eq(Mux(ends, 0, position + 1)), last.eq(ends)]
@@ -51,13 +56,17 @@ class ReorderComponent(BlockComponent, block=Reorder):
                 m.d.sync += turn.eq(Mux(turn == turns - 1, 0, turn + 1))
         m.d.sync += rounds.eq(rounds + (taking & completes) - (reading & last))
 
-        was_read, valid, lanes = Signal(), Signal(), []
+        was_read = Signal()
+        valid = Signal()
+        lanes = []
         for number, ages in enumerate(map(np.array, block.ages)):
             start = block.first - 1 - int(ages[0, 0])
             address = Signal(bits, init=start % (1 << bits), name=f"address_{number}")
             # A reset cannot clear RAM, so what lies before the first beat is masked.
-            blank, was_blank = Signal(init=start < 0), Signal()
-            read, lane = ring.read_port(), Signal(len(payload), reset_less=True)
+            blank = Signal(init=start < 0)
+            was_blank = Signal()
+            read = ring.read_port()
+            lane = Signal(len(payload), reset_less=True)
             # No wanted word is being written. Showing that spares the RAM a bypass multiplexer.
             apart = ~taking | (address != written)
             m.d.comb += [read.addr.eq(address), read.en.eq(advance & apart)]

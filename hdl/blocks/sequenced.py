@@ -106,7 +106,9 @@ def _machine(
     )
     m.submodules[f"{name}_program"] = rom = Memory(shape=layout, depth=len(words), init=words)
     m.submodules[f"{name}_states"] = ram = Memory(shape=word, depth=1 << size.bit_length(), init=[])
-    fetch, write, read = rom.read_port(), ram.write_port(), ram.read_port()
+    fetch = rom.read_port()
+    write = ram.write_port()
+    read = ram.read_port()
     control = fetch.data
 
     def register(role: str, shape: Any, **options: Any) -> Any:

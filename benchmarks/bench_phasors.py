@@ -12,6 +12,7 @@ PAPER = {"bands": 11, "sos": signal.cheby2(6, 40, 1 / 11, output="sos"), "side":
 SYNTHESES = "windowed-fir", "pseudo-inverse", "constrained-fir", "constrained-iir"
 CORES = {
     "Analysis, 16 bands, rectangular": ({"bands": 16}, {"multipliers": "dsp"}),
+    "The example above, multiplierless": (PAPER, {}),
     "The example above, 1100 clocks a sample": (PAPER, {"clocks_per_sample": 1100}),
 }
 

@@ -18,8 +18,9 @@ from ..fixedpoint.ports import RELOAD, core_ports
 from .core import CoreComponent, payload_words
 from .delays import NO_INITIAL_VALUE
 from .streams import join, resized, split
+from .tidy import tidy
 
-#: What Verilator's -Wall says of any Yosys netlist: registers have initial values, operands are
+#: What Verilator's -Wall says of any of our cores: registers have initial values, operands are
 #: extended by the language's rules, top bits go unused, and submodules share the file.
 _WAIVERS = "DECLFILENAME", "PROCASSINIT", "UNUSEDSIGNAL", "WIDTHEXPAND"
 
@@ -61,7 +62,7 @@ def convert(datapath: Datapath, name: str) -> Netlist:
     registers = re.findall(r"cell \$dff \S+\s+parameter \\WIDTH (\d+)", text)
     memories = re.findall(r"^\s*memory width (\d+) size (\d+)", text, re.MULTILINE)
     return Netlist(
-        modules=_to_verilog(text, name),
+        modules=tidy(_to_verilog(text, name), [port[0] for port in ports]),
         latency_clocks=core.latency,
         register_bits=sum(map(int, registers)),
         memory_bits=sum(int(width) * int(size) for width, size in memories),

@@ -13,10 +13,17 @@ from tapsmith.flow.verification import scenes_for
 
 
 def corrupted(verilog):
-    """One addition, subtraction or product after another made into something else."""
-    places = [m.start(1) for m in re.finditer(r"^\s*assign \S+ += .*? ([-+*]) ", verilog, re.M)]
-    for place in places[len(places) // 2 :] + places[: len(places) // 2]:
-        yield f"{verilog[:place]}^{verilog[place + 1 :]}"
+    """With the middle one of its sums and products made an exclusive or.
+
+    Those with a constant are passed over: `x + 0` and a one-bit counter would stay what they are.
+    """
+    places = [
+        found.start(1)
+        for found in re.finditer(r"^  .* <?= .*? ([-+*]) .*", verilog, re.M)
+        if not re.search(r"[ (]\d+'h\w+\)?(;| [-+*])", found[0])
+    ]
+    place = places[len(places) // 2]
+    return f"{verilog[:place]}^{verilog[place + 1 :]}"
 
 
 @pytest.mark.parametrize("name", examples())
@@ -38,5 +45,5 @@ def test_example_builds_verifies_and_fails_when_corrupted(name, tmp_path):
     assert ("*" in re.sub("//.*", "", verilog)) == (report["cost"]["multipliers"] > 0)
     lint(verilog)
     prove(core)
-    path.write_text(next(corrupted(verilog)), encoding="utf-8")
+    path.write_text(corrupted(verilog), encoding="utf-8")
     assert not core.verify().passed

@@ -41,7 +41,7 @@ def test_one_wrong_tap_names_the_sample_and_both_values(saved, simulator):
 
 def test_a_dropped_beat_fails(saved):
     counter = "  reg [7:0] n = 0; always @(posedge clk) n <= n + 1;\n  wire v;\n"
-    edit(saved, r"(  output m_axis_tvalid;\n)", rf"\1{counter}")
+    edit(saved, r"(\n\);\n)", rf"\1{counter}")
     edit(saved, r"\(m_axis_tvalid\)", "(v)")
     edit(saved, "endmodule", "assign m_axis_tvalid = v && n != 99;\nendmodule")
     assert "wrong output" in saved.verify().problem

@@ -65,6 +65,8 @@ class VerilogModule:
     wires: dict[str, str] = field(default_factory=dict)
     registers: dict[str, Update] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
+    #: What the memories start with. It is long, and names no net.
+    contents: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, name: str, body: str) -> VerilogModule:
@@ -81,6 +83,8 @@ class VerilogModule:
                 module.wires[found[1]] = found[2]
             elif (found := _REGISTER.fullmatch(statement)) and found[1] in module.nets:
                 module.registers[found[1]] = found[2]
+            elif statement.startswith("initial begin"):
+                module.contents.append(statement)
             else:
                 module.others.append(statement)
         return module
@@ -98,7 +102,6 @@ class VerilogModule:
         ahead |= self.nets.keys() - self.wires.keys()
         declared = sorted(ahead - {*ports}, key=lambda n: (self.nets[n].kind, naturally(n)))
         memories = [other for other in self.others if _MEMORY.fullmatch(other)]
-        contents = [other for other in self.others if other.startswith("initial")]
         paragraphs = [
             [*(f"{self.nets[name].declared(name)};" for name in declared), *memories],
             [
@@ -108,8 +111,8 @@ class VerilogModule:
                 for name in order
             ],
             *self._clocked_blocks(),
-            *([other] for other in self.others if other not in memories and other not in contents),
-            *([other] for other in contents),
+            *([other] for other in self.others if other not in memories),
+            *([words] for words in self.contents),
         ]
         head = ",\n".join(f"  {self.nets[name].declared(name)}" for name in ports)
         body = "\n".join("".join(f"  {line}\n" for line in lines) for lines in paragraphs if lines)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,17 @@ from scipy import signal
 
 import tapsmith
 from tapsmith.hdl.synthesis import Synthesis, synthesize
-from tapsmith.hdl.targets import TARGETS
+from tapsmith.hdl.targets import TARGETS, Target
 
 LENGTHS = 31, 47, 63
+SEEDS = 1, 2, 3
+
+
+def median(verilog: bytes, top: str, target: Target) -> Synthesis:
+    """Placement moves the clock rate by some percent, so the middle result of a few seeds."""
+    with ThreadPoolExecutor() as pool:
+        results = pool.map(lambda seed: synthesize(verilog, top, target, seed=seed), SEEDS)
+    return sorted(results, key=lambda result: result.fmax_mhz or 0)[len(SEEDS) // 2]
 
 
 def taps_of(length: int) -> list[int]:
@@ -35,12 +44,13 @@ def by_hand(taps: list[int], target: str) -> Synthesis:
     )
     fpga = TARGETS[target]
     without_dsp = replace(fpga, synthesis=fpga.synthesis + " -nodsp" * (fpga.router == "ecp5"))
-    return synthesize(verilog.encode(), "plain", without_dsp)
+    return median(verilog.encode(), "plain", without_dsp)
 
 
 def ours(taps: list[int], target: str, **hardware: object) -> Synthesis:
     spec = {"kind": "fir", "filter": {"coefficients": taps}, "output": {"bits": "full"}}
-    return tapsmith.build(spec | {"hardware": {"backpressure": False} | hardware}).synth(target)
+    core = tapsmith.build(spec | {"hardware": {"backpressure": False} | hardware})
+    return median(core.source(), core.name, TARGETS[target])
 
 
 def cell(result: Synthesis, peer: Synthesis) -> str:

@@ -69,8 +69,8 @@ class VerilogModule:
     contents: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, name: str, body: str) -> VerilogModule:
-        module = cls(name)
+    def read(cls, module_name: str, body: str) -> VerilogModule:
+        module = cls(module_name)
         for statement in filter(None, map(str.strip, re.split(r"\n(?=  (?!end|\))\S)", body))):
             if found := _DECLARATION.fullmatch(statement):
                 word, signed, top, name, initial = found.groups("")

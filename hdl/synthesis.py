@@ -120,7 +120,7 @@ def _route(target: Target, folder: Path, seed: int) -> tuple[int, float | None]:
 
 
 def _check_fit(target: Target, folder: Path) -> None:
-    """Asked apart from placing, which can run for good on a core that does not fit."""
+    """Asked before placing, so that a core that does not fit is not tried with every placer."""
     _, log = _nextpnr(target, ["--pack-only"], folder)
     over = [
         f"{int(used):,} {_RESOURCES.get(name, name)} of {int(there):,}"

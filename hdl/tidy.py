@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from .modules import NAME, Choice, Update, VerilogModule, naturally, rewritten
 
@@ -68,15 +68,13 @@ def _is_numbered(name: str) -> bool:
     return re.fullmatch(r"_\d+_", name) is not None
 
 
-def _replacing(new: Callable[[str], str]) -> Callable[[str], str]:
-    return lambda text: NAME.sub(lambda found: new(found[0]), text)
-
-
 def _rename(module: VerilogModule, names: dict[str, str]) -> None:
     def new(name: str) -> str:
         return names.get(name, name)
 
-    within = _replacing(new)
+    def within(text: str) -> str:
+        return NAME.sub(lambda found: new(found[0]), text)
+
     module.nets = {new(name): net for name, net in module.nets.items()}
     module.wires = {new(name): within(text) for name, text in module.wires.items()}
     module.registers = {new(n): rewritten(u, within, within) for n, u in module.registers.items()}
@@ -88,9 +86,13 @@ def _take(module: VerilogModule, wire: str) -> str:
     return module.wires.pop(wire)
 
 
+def _words_of_others(module: VerilogModule) -> set[str]:
+    return {word for other in module.others for word in NAME.findall(other)}
+
+
 def _mentioned_elsewhere(module: VerilogModule) -> list[str]:
     """The nets that ports, memories and instances need."""
-    words = dict.fromkeys(word for other in module.others for word in NAME.findall(other))
+    words = _words_of_others(module)
     return [name for name, net in module.nets.items() if net.direction or name in words]
 
 
@@ -168,7 +170,7 @@ def _join_logic(module: VerilogModule) -> None:
 
 def _telling_names(module: VerilogModule) -> dict[str, str]:
     """A name for each numbered net, after the nearest named net that it feeds."""
-    fresh = _Namer({*module.nets, *(w for other in module.others for w in NAME.findall(other))})
+    fresh = _Namer({*module.nets, *_words_of_others(module)})
     names: dict[str, str] = {}
     for other in module.others:
         for name, memory in re.findall(r"\b(_\d+_) <= (\w+)\[", other):

@@ -11,7 +11,7 @@ from . import aliases
 
 if TYPE_CHECKING:
     from .fixedpoint.errors import BadInput, CheckFailed, MissingTool, TapsmithError, UnmetSpec
-    from .fixedpoint.numbers.formats import Format
+    from .fixedpoint.words.formats import Format
     from .flow.core import Core, build, load
 
 __version__ = "0.1.0"
@@ -29,7 +29,7 @@ __all__ = [
 
 aliases.install()
 
-_MODULES = ".fixedpoint.errors", ".fixedpoint.numbers.formats", ".flow.core"
+_MODULES = ".fixedpoint.errors", ".fixedpoint.words.formats", ".flow.core"
 
 
 def __getattr__(name: str) -> Any:

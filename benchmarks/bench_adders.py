@@ -23,7 +23,7 @@ from peers import da4ml_graph
 from tapsmith.fixedpoint.adders.carrysave import adder_count
 from tapsmith.fixedpoint.adders.search import adder_graph, carry_save_graph
 from tapsmith.fixedpoint.adders.wiring import register_bits
-from tapsmith.fixedpoint.numbers.csd import csd_weight, odd_part
+from tapsmith.fixedpoint.words.csd import csd_weight, odd_part
 
 
 def random_sets(count: int, size: int, bits: int) -> list[list[int]]:

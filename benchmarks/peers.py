@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from tapsmith.fixedpoint.adders.graph import Adder, AdderGraph
-from tapsmith.fixedpoint.numbers.csd import odd_part
+from tapsmith.fixedpoint.words.csd import odd_part
 
 _INPUT_BITS = 16
 #: da4ml's opcodes.

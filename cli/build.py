@@ -21,7 +21,7 @@ def build(
     """Design a core; write its Verilog, testbench and report."""
     vhdl = vhdl or simulator == "ghdl"
     with showing_progress(as_json):
-        from ..flow.jobs import open_to_build, place_for, summary_lines
+        from ..flow.commands.jobs import open_to_build, place_for, summary_lines
 
         core = open_to_build(spec)
         verification = core.verify(simulator) if verify else None

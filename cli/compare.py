@@ -24,8 +24,8 @@ def compare(
     if not all(word.isdecimal() and 2 <= int(word) <= 64 for word in words):
         raise BadInput(f"--bits {bits}: give word lengths from 2 to 64, like --bits 8,12,16.")
     with showing_progress(as_json):
-        from ..flow.jobs import open_design
-        from ..flow.sweep import sweep
+        from ..flow.commands.jobs import open_design
+        from ..flow.commands.sweep import sweep
 
         core = open_design(design)
         result = sweep(core, [int(word) for word in words], plot)

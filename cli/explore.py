@@ -11,7 +11,7 @@ import typer
 from .terminal import AsJson, print_json, print_table, showing_progress
 
 if TYPE_CHECKING:
-    from ..flow.explore import Candidate
+    from ..flow.commands.explore import Candidate
 
 
 def explore(
@@ -25,7 +25,7 @@ def explore(
 ) -> None:
     """Design the same bands as every kind that fits, and compare their costs."""
     with showing_progress(as_json):
-        from ..flow.explore import PLOT_FILE, explore
+        from ..flow.commands.explore import PLOT_FILE, explore
 
         candidates, folder = explore(spec, output, synth)
     if as_json:

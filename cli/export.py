@@ -18,7 +18,7 @@ def export(
 ) -> None:
     """Write the quantized coefficients for another tool."""
     with showing_progress():
-        from ..flow.jobs import open_design
+        from ..flow.commands.jobs import open_design
 
         written = open_design(design).export(target, sos)
     print(f"Wrote {', '.join(map(str, written))}.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import BadInput
-from ..flow.constants import Effort, Goal, constant_multiplier
+from ..flow.commands.constants import Effort, Goal, constant_multiplier
 from .terminal import AsJson, print_json, print_table, showing_progress
 
 #: Lets a negative constant through, which would otherwise be taken for an option.

@@ -10,7 +10,7 @@ from .terminal import print_table
 
 def new(example: Annotated[str | None, typer.Argument(help="Left out: list them.")] = None) -> None:
     """Write a commented example spec to EXAMPLE.toml."""
-    from ..flow.examples import examples, write_example
+    from ..flow.commands.examples import examples, write_example
 
     if example is None:
         print_table(list(examples().items()))

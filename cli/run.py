@@ -62,8 +62,8 @@ def run(
     if radix not in (None, 2, 8, 10, 16):
         raise BadInput(f"--radix {radix}: give 2, 8, 10 or 16.")
     with showing_progress():
-        from ..flow.jobs import open_design
-        from ..flow.samplefiles import Hints, run_file
+        from ..flow.commands.jobs import open_design
+        from ..flow.running.samplefiles import Hints, run_file
 
         written = run_file(
             open_design(design),

@@ -35,7 +35,7 @@ def synth(
 ) -> None:
     """Synthesize, place and route: cells and clock rate."""
     with showing_progress(as_json):
-        from ..flow.jobs import open_design
+        from ..flow.commands.jobs import open_design
 
         core = open_design(design)
         target = core.synth(target, verify=verify, simulator=simulator, seed=seed).target

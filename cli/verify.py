@@ -18,7 +18,7 @@ def verify(
 ) -> None:
     """Check under cocotb that the Verilog, or the VHDL, equals the model."""
     with showing_progress(as_json):
-        from ..flow.jobs import open_design
+        from ..flow.commands.jobs import open_design
 
         verification = open_design(design).verify(simulator, waves=waves, samples=samples)
     if as_json:

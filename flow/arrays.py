@@ -12,7 +12,7 @@ import numpy as np
 
 from ..fixedpoint.datapath.streams import Beats, Field, Stream
 from ..fixedpoint.errors import BadInput
-from ..fixedpoint.numbers.formats import Format, power_of_two
+from ..fixedpoint.words.formats import Format, power_of_two
 from ..report.wording import span
 
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from ..designs.design import Design
 from ..fixedpoint.datapath.streams import Beats
-from .comparison import first_stray, worst_errors_lsb
-from .evidence import sha256
+from .measuring.comparison import first_stray, worst_errors_lsb
+from .measuring.evidence import sha256
 
 #: 65,536 taps for each of 1,024 channels.
 LONGEST_DELAY = 1 << 26

@@ -18,15 +18,11 @@ from ..fixedpoint import progress
 from ..fixedpoint.datapath.streams import Field
 from ..fixedpoint.errors import BadInput, CheckFailed
 from ..testbench.languages import reads_vhdl
-from . import description
 from .arrays import Given
-from .comparison import Comparison, compare, float_output
-from .evidence import Evidence, evidence_about, file_sha256, merged, sha256
-from .exports import coefficient_files, export_coefficients, reload_words
 from .folder import DESIGN_FILE, design_text, read_design, read_report, to_json
-from .ownership import locked, was_built, write_build
-from .packaging import packaging_files
-from .targeting import chosen_target, missed_clock, synthesized
+from .measuring.comparison import Comparison, compare, float_output
+from .measuring.evidence import Evidence, evidence_about, file_sha256, merged, sha256
+from .measuring.targeting import chosen_target, missed_clock, synthesized
 from .verification import (
     MOST_SAMPLES,
     Verification,
@@ -35,6 +31,10 @@ from .verification import (
     scenes_for,
     verify_verilog,
 )
+from .writing import description
+from .writing.exports import coefficient_files, export_coefficients, reload_words
+from .writing.ownership import locked, was_built, write_build
+from .writing.packaging import packaging_files
 
 if TYPE_CHECKING:
     from ..hdl.core import CoreComponent
@@ -191,11 +191,11 @@ class Core:
 
     def verilog(self) -> str:
         """The text of `NAME.v`, as generated."""
-        return self._netlist.with_header(description.header(self))
+        return self._netlist.with_header(description.header(self.design, self.latency_clocks))
 
     def vhdl(self) -> str:
         """The text of `NAME.vhd`, as generated."""
-        return self._netlist.as_vhdl(description.header(self))
+        return self._netlist.as_vhdl(description.header(self.design, self.latency_clocks))
 
     def source(self, *, vhdl: bool = False) -> bytes:
         """The Verilog, or the VHDL, as it is in the build folder or else as generated."""
@@ -364,7 +364,10 @@ class Core:
 
     def _report(self, verilog_sha256: str) -> dict[str, Any]:
         evidence = self._about(verilog_sha256, self.evidence)
-        return description.report(self) | {"verilog_sha256": verilog_sha256} | evidence
+        described = description.report(
+            self.design, self.compare(), self.latency_clocks, self.cost, self.estimate
+        )
+        return described | {"verilog_sha256": verilog_sha256} | evidence
 
     def _report_files(self, verilog_sha256: str) -> dict[str, str]:
         from ..report.page import render

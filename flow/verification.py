@@ -17,8 +17,8 @@ from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.streams import Beats
 from ..testbench.languages import title_of
 from ..testbench.stimuli import Scene, common_scenes, lead_beats, more_noise
-from .comparison import first_stray, reference_slack_lsb, worst_errors_lsb
-from .ownership import move_into
+from .measuring.comparison import first_stray, reference_slack_lsb, worst_errors_lsb
+from .writing.ownership import move_into
 
 if TYPE_CHECKING:
     from ..hdl.fpga.synthesis import Synthesis

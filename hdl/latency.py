@@ -8,7 +8,7 @@ import numpy as np
 
 from ..fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ..fixedpoint.datapath.blocks.commutators import Scatter
-from ..fixedpoint.datapath.blocks.queue import Queue
+from ..fixedpoint.datapath.blocks.fifo import Queue
 from ..fixedpoint.datapath.blocks.reorder import Reorder
 from ..fixedpoint.datapath.datapath import Datapath
 from .streams import BlockComponent
@@ -21,7 +21,7 @@ def latency_clocks(datapath: Datapath, blocks: Sequence[BlockComponent]) -> int:
     """Each block's own latency, and the waits for beats that another has held back."""
     working = [member for block in blocks for member in block.members]
     first = datapath.blocks[0]
-    spacing = first.safe_spacing if datapath.backpressure else int(datapath.interval)
+    spacing = first.initiation_interval if datapath.backpressure else int(datapath.interval)
     own = sum(block.latency for block in blocks)
     return own + _queue_clocks(working, spacing) + _refill_clocks(working)
 
@@ -36,7 +36,7 @@ def _queue_clocks(blocks: list[BlockComponent], spacing: int) -> int:
             break
         if isinstance(block, Queue) and any(later.lead > 1 for later in blocks[number:]):
             clocks += (block.input.frame - 1) * max(block.spacing - spacing, 0)
-        spacing = block.output_spacing(spacing)
+        spacing = block.output_interval(spacing)
     return clocks
 
 

@@ -12,7 +12,7 @@ from amaranth.lib import data, stream, wiring
 
 from ..fixedpoint.datapath.datapath import Block
 from ..fixedpoint.datapath.streams import Stream, Word
-from ..fixedpoint.numbers.formats import Format
+from ..fixedpoint.words.formats import Format
 from .labels import heading, noted
 
 

@@ -11,9 +11,9 @@ from ..designs.files.exporting import Export
 from ..designs.measures.findings import Table
 from ..fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ..fixedpoint.datapath.datapath import Datapath
-from ..fixedpoint.numbers.csd import csd_digits
-from ..fixedpoint.numbers.formats import power_of_two, split_dyadic
 from ..fixedpoint.passes.multiples import plain_adders
+from ..fixedpoint.words.csd import csd_digits
+from ..fixedpoint.words.formats import power_of_two, split_dyadic
 
 #: A longer table would make the page heavy, and the exported files have every value.
 _MOST_ROWS = 2048

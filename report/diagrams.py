@@ -24,8 +24,8 @@ from ..fixedpoint.graph.circuit import (
     Term,
     Wrap,
 )
-from ..fixedpoint.numbers.formats import Format, split_dyadic
 from ..fixedpoint.passes.multiples import multiples, through
+from ..fixedpoint.words.formats import Format, split_dyadic
 from .coefficients import superscript
 from .layout import Diagram
 from .wording import counted

@@ -22,7 +22,7 @@ from ..fixedpoint.datapath.keywords import vhdl_interface, vhdl_name
 from ..fixedpoint.datapath.ports import RELOAD, Port, core_ports, payload_ports
 from ..fixedpoint.datapath.registers import RegisterMap
 from ..fixedpoint.datapath.streams import Beats, Stream
-from ..fixedpoint.numbers.rounding import fit
+from ..fixedpoint.words.rounding import fit
 from .stimuli import Scene
 from .writes import WRITE_BITS, write_lines
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.streams import Beats, Field, Stream
-from ..fixedpoint.numbers.formats import Format
+from ..fixedpoint.words.formats import Format
 
 #: The noise and the worst case are cut to so many beats and clocks, however long the core
 #: remembers. The other scenes get fewer clocks.

@@ -4,10 +4,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["TAPSMITH_DEBUG"] = "1"
 
 from collections import defaultdict
+from pathlib import Path
 
 import pytest
 
+import tapsmith
 from tapsmith.cli.main import main
+
+
+def pytest_configure():
+    """The package is installed from one checkout, and the tests of another must not pass on it."""
+    tested, here = Path(tapsmith.__file__).resolve().parent, Path(__file__).resolve().parents[1]
+    if tested != here:
+        raise pytest.UsageError(
+            f"These tests belong to {here}, but this Python imports tapsmith from {tested}. "
+            "Run `make test`, which gives each checkout its own environment."
+        )
 
 
 def pytest_addoption(parser):

@@ -9,8 +9,8 @@ from tapsmith.fixedpoint.datapath.blocks.circuit import CircuitBlock
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
 from tapsmith.fixedpoint.graph import circuit as nodes
 from tapsmith.fixedpoint.graph.notation import Graph
-from tapsmith.fixedpoint.numbers.formats import Format
-from tapsmith.fixedpoint.numbers.rounding import ROUNDINGS
+from tapsmith.fixedpoint.words.formats import Format
+from tapsmith.fixedpoint.words.rounding import ROUNDINGS
 
 
 def random_circuit(seed, size=14):

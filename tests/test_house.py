@@ -5,6 +5,7 @@ The directions of imports are held by the contracts in pyproject.toml.
 
 import ast
 import re
+import sys
 import tomllib
 from pathlib import Path
 
@@ -42,6 +43,12 @@ def test_every_package_is_listed_for_the_wheel():
     assert set(listed) == {"tapsmith"} | {
         ".".join(["tapsmith", *f.relative_to(ROOT).parts]) for f in folders
     }
+
+
+def test_no_module_hides_one_of_the_standard_library():
+    modules = [path for name in FOLDERS for path in (ROOT / name).rglob("*.py")]
+    names = {path.parent.name if path.stem == "__init__" else path.stem for path in modules}
+    assert not names & sys.stdlib_module_names
 
 
 def test_no_file_is_a_bag_of_things():

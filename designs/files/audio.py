@@ -10,7 +10,7 @@ from ...fixedpoint.errors import BadInput
 from .contents import Clues, Contents, Grid, plural
 from .dialect import dialect_of
 from .lines import content_lines
-from .numbers import CHOOSE_DECIMAL, Number, check_count, number, refusal
+from .numerals import CHOOSE_DECIMAL, Number, check_count, number, refusal
 from .transfer import Section, sections_of_fraction
 
 _PASS_THROUGH: Section = [1, 0, 0, 1, 0, 0]

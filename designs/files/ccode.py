@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from .contents import MOST_NUMBERS, Clues, Grid, too_many
 from .decoding import blanked, line_at
-from .numbers import Cell, Number, are_whole, number, refusal
+from .numerals import Cell, Number, are_whole, number, refusal
 from .words import (
     WordFormat,
     is_far_smoother,

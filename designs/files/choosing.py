@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from ...fixedpoint.errors import BadInput
 from .columns import axis_remark, column_number, counts, is_headed_as_axis, rises_evenly
 from .contents import Contents, Grid, Hints
-from .numbers import Number, are_whole
+from .numerals import Number, are_whole
 from .transfer import (
     DENOMINATOR_NAMES,
     NUMERATOR_NAMES,

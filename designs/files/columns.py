@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ...fixedpoint.errors import BadInput
-from .numbers import Number
+from .numerals import Number
 
 Column = Sequence[Number | None]
 

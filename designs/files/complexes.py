@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from .contents import Contents, Grid
-from .numbers import complex_number
+from .numerals import complex_number
 
 _IMAGINARY = re.compile(r"[\d.][ij]\b")
 #: A sign with space on both sides joins the parts of one number.

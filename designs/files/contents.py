@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from ...fixedpoint.errors import BadInput
-from ...fixedpoint.numbers.formats import Format
-from .numbers import Number
+from ...fixedpoint.words.formats import Format
+from .numerals import Number
 
 #: A row or a column of a table. None is an empty cell.
 Entries = list[Number | None]

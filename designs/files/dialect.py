@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from .columns import column_number, counts
 from .contents import Clues, Entries
 from .lines import DATE, words_in
-from .numbers import (
+from .numerals import (
     CHOOSE_DECIMAL,
     NOT_FINITE,
     Cell,

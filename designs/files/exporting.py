@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...fixedpoint.numbers.formats import Format
-from .numbers import Number
+from ...fixedpoint.words.formats import Format
+from .numerals import Number
 
 
 @dataclass(frozen=True)

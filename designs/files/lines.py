@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from .contents import Clues
-from .numbers import NOT_FINITE, Cell, refusal
+from .numerals import NOT_FINITE, Cell, refusal
 from .words import expects_words, is_bare_word, is_word, prefixed_radix
 
 _COMMENT = re.compile(r"#|//|/\*|(?<!\d)%|(?<!\S)(?:--|!)(?:\s|$)|^;\s*[^\W\d]|^sep=|^```|^\*")

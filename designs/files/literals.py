@@ -18,7 +18,7 @@ from .ccode import (
 )
 from .contents import Clues, Contents, Grid
 from .decoding import line_at
-from .numbers import Cell, Number, cut_short, is_real, listed, number, refusal
+from .numerals import Cell, Number, cut_short, is_real, listed, number, refusal
 from .words import prefixed_radix, radix_of, twos_complement
 
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|(?://|%|#|(?<!\S)--\s)[^\n]*", re.DOTALL)

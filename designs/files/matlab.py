@@ -12,7 +12,7 @@ from ...fixedpoint.errors import BadInput
 from .contents import MOST_NUMBERS, Clues, Contents, Entries, Grid, too_many
 from .dialect import dialect_of
 from .lines import content_lines
-from .numbers import Cell, Number, check_count, number, refusal
+from .numerals import Cell, Number, check_count, number, refusal
 from .words import WordFormat, twos_complement
 
 _FCF_HEADING = re.compile(r"([a-z][a-z #\d]*):[\s;,]*", re.IGNORECASE)

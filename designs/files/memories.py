@@ -11,7 +11,7 @@ from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .contents import MOST_NUMBERS, Clues, Contents, Grid, plural, too_many
 from .decoding import blanked
-from .numbers import Cell, listed, number, refusal
+from .numerals import Cell, listed, number, refusal
 from .words import RADIX_NAMES, WordFormat, is_far_smoother, sign_in_doubt, twos_complement
 
 COE_DATA_KEYS = ("coefdata", "memory_initialization_vector")

@@ -11,7 +11,7 @@ from .contents import Clues, Contents, Grid
 from .decoding import blanked, line_at
 from .dialect import Dialect, dialect_of
 from .lines import content_lines
-from .numbers import NOT_FINITE, Cell, Number, check_count, is_real, number, refusal
+from .numerals import NOT_FINITE, Cell, Number, check_count, is_real, number, refusal
 from .words import prefixed_radix, twos_complement
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .choosing import fraction_names, last_name, names_among, only_name, take
 from .contents import Contents, Grid, Hints
-from .numbers import Number, are_whole
+from .numerals import Number, are_whole
 from .transfer import (
     Section,
     TransferFunction,

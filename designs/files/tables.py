@@ -24,7 +24,7 @@ from .lines import (
     without_addresses,
     words_in,
 )
-from .numbers import NOT_FINITE, Cell, cut_short, refusal
+from .numerals import NOT_FINITE, Cell, cut_short, refusal
 from .words import expects_words, is_bare_word
 
 #: `h[3] =`, `b3:` and the like, before a value.

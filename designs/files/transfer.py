@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
-from ...fixedpoint.numbers.polynomials import exact_roots
+from ...fixedpoint.words.polynomials import exact_roots
 from .columns import counts, is_headed_as_axis
 from .contents import Entries, Grid
-from .numbers import Number, are_whole
+from .numerals import Number, are_whole
 
 #: b0, b1, b2, a0, a1, a2, signed as in scipy.
 Section = list[Number]

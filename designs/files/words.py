@@ -10,7 +10,7 @@ from itertools import pairwise
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .contents import Clues
-from .numbers import Cell, is_real, refusal
+from .numerals import Cell, is_real, refusal
 
 RADIX_NAMES = {2: "binary", 8: "octal", 10: "decimal", 16: "hexadecimal"}
 #: How C, Verilog and VHDL mark a radix.

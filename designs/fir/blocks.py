@@ -18,9 +18,9 @@ from ...fixedpoint.datapath.streams import Stream
 from ...fixedpoint.errors import BadInput
 from ...fixedpoint.graph.circuit import Circuit
 from ...fixedpoint.graph.notation import Graph, Wire
-from ...fixedpoint.numbers.formats import split_dyadic
 from ...fixedpoint.passes.costing import logic_cost
 from ...fixedpoint.passes.lowering import Multipliers
+from ...fixedpoint.words.formats import split_dyadic
 from ..planning.assembly import circuit_block, input_stream, on_each_part
 from ..planning.mapping import Draft, constant_multipliers, real_multipliers
 from ..spec.keys import Spec

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...fixedpoint.numbers.formats import Format, fewest_fraction_bits, power_of_two
+from ...fixedpoint.words.formats import Format, fewest_fraction_bits, power_of_two
 from ..files.exporting import Export
 
 

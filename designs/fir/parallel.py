@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ...fixedpoint.graph.circuit import Sum
 from ...fixedpoint.graph.notation import Wire
-from ...fixedpoint.numbers.formats import split_dyadic
+from ...fixedpoint.words.formats import split_dyadic
 
 Taps = Sequence[Fraction]
 #: A single-rate filter on lanes, the earliest first.

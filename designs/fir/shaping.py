@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from ...fixedpoint.numbers.csd import odd_part
+from ...fixedpoint.words.csd import odd_part
 from ..search.lattice import nearest_plane
 from .limits import ResponseLimits
 

@@ -9,10 +9,10 @@ from itertools import accumulate, pairwise
 
 from ...fixedpoint.analysis.gains import LONGEST_PERIOD
 from ...fixedpoint.graph.notation import Wire
-from ...fixedpoint.numbers.csd import odd_part
-from ...fixedpoint.numbers.formats import Format, split_dyadic
 from ...fixedpoint.passes.lowering import Multipliers
 from ...fixedpoint.passes.multiples import TURNED_ROUND
+from ...fixedpoint.words.csd import odd_part
+from ...fixedpoint.words.formats import Format, split_dyadic
 
 
 def transposed_form(

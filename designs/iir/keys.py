@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self, get_args
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
-from ...fixedpoint.numbers.polynomials import exact_roots
+from ...fixedpoint.words.polynomials import exact_roots
 from ..spec.arrays import Sections, Taps
 from ..spec.bands import BandKeys
 from ..spec.keys import Section, Spec

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 from scipy import signal
 
-from ...fixedpoint.numbers.polynomials import exact_roots, exact_values
+from ...fixedpoint.words.polynomials import exact_roots, exact_values
 from .response import grid, poles, response
 
 #: How far simplifying a numerator may move the response, over its peak gain.

@@ -20,11 +20,11 @@ from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.errors import UnmetSpec
 from ...fixedpoint.graph.circuit import Sum
 from ...fixedpoint.graph.notation import Graph
-from ...fixedpoint.numbers.csd import csd_weight, odd_part
-from ...fixedpoint.numbers.formats import Format
 from ...fixedpoint.passes.loops import loop_depth
 from ...fixedpoint.passes.lowering import count_adders, lower
 from ...fixedpoint.passes.precision import choose_precision
+from ...fixedpoint.words.csd import csd_weight, odd_part
+from ...fixedpoint.words.formats import Format
 from ..planning.assembly import INNER_ERROR_LSB, constant_multipliers
 from ..search.region import Price, Region, RegionSearch, rounded_apart, roundings_apart
 from ..search.rounding import to_significant

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from ...fixedpoint.graph.notation import Graph, Wire
-from ...fixedpoint.numbers.formats import Format
+from ...fixedpoint.words.formats import Format
 
 #: Up to this many bands, products with constants are adder graphs.
 MOST_MULTIPLIERLESS_BANDS = 16

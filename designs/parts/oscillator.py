@@ -10,7 +10,7 @@ import numpy as np
 
 from ...fixedpoint.graph.complexwire import ComplexWire
 from ...fixedpoint.graph.notation import Wire
-from ...fixedpoint.numbers.formats import Format
+from ...fixedpoint.words.formats import Format
 from ..search.rounding import on_grid
 
 #: The address bits of the first table, which fills a block RAM, and of each further one.

@@ -3,7 +3,7 @@
 import math
 
 from ...fixedpoint.graph.notation import Wire
-from ...fixedpoint.numbers.formats import Format, power_of_two
+from ...fixedpoint.words.formats import Format, power_of_two
 
 
 def square_root(x: Wire, word: Format, fraction_bits: int) -> Wire:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from ...fixedpoint.numbers.formats import Format, power_of_two
+from ...fixedpoint.words.formats import Format, power_of_two
 
 
 def real_range(word: Format) -> tuple[float, float]:

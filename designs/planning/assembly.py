@@ -13,9 +13,9 @@ from ...fixedpoint.errors import BadInput
 from ...fixedpoint.graph.circuit import Circuit, Term
 from ...fixedpoint.graph.complexwire import ComplexWire
 from ...fixedpoint.graph.notation import Graph, Wire
-from ...fixedpoint.numbers.formats import Format
 from ...fixedpoint.passes.lowering import Multipliers
 from ...fixedpoint.passes.precision import choose_precision
+from ...fixedpoint.words.formats import Format
 from ..spec.keys import Spec
 from .joining import datapath
 from .lanes import unfolded

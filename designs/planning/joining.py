@@ -9,8 +9,8 @@ from fractions import Fraction
 from functools import reduce
 from itertools import groupby
 
+from ...fixedpoint.datapath.blocks.fifo import Queue
 from ...fixedpoint.datapath.blocks.mac import MacFir
-from ...fixedpoint.datapath.blocks.queue import Queue
 from ...fixedpoint.datapath.blocks.repeat import Repeat
 from ...fixedpoint.datapath.datapath import Block, Datapath
 from ...fixedpoint.errors import BadInput
@@ -109,20 +109,24 @@ def _with_queues(blocks: Sequence[Block], hardware: Hardware) -> list[Block]:
     """A queue before each block whose beats come in bursts that it cannot follow. With
     back-pressure, the stall would lower the rate of the blocks before it."""
     path = Datapath(tuple(blocks))
-    spacing = max(math.ceil(path.interval), blocks[0].safe_spacing if hardware.backpressure else 1)
-    input_spacing, burst = spacing, Fraction(0)
+    spacing = max(
+        math.ceil(path.interval), blocks[0].initiation_interval if hardware.backpressure else 1
+    )
+    input_interval, burst = spacing, Fraction(0)
     result: list[Block] = []
     for block, rate_after in zip(blocks, path.rates[1:], strict=True):
         needs_pace = not hardware.backpressure or isinstance(block.members[0].draft, Draft)
-        if result and spacing < block.safe_spacing and needs_pace:
+        if result and spacing < block.initiation_interval and needs_pace:
             beats = math.ceil(burst) + _QUEUE_SLACK
             result.append(
-                Queue(block.input, block.input, beats, block.safe_spacing, target=block.target)
+                Queue(
+                    block.input, block.input, beats, block.initiation_interval, target=block.target
+                )
             )
-            spacing = block.safe_spacing
+            spacing = block.initiation_interval
         result.append(block)
-        spacing, burst = block.output_spacing(spacing), burst * block.rate + block.burst
-        if spacing * rate_after >= input_spacing:  # It never runs ahead of its mean pace.
+        spacing, burst = block.output_interval(spacing), burst * block.rate + block.burst
+        if spacing * rate_after >= input_interval:  # It never runs ahead of its mean pace.
             burst = Fraction(0)
     return result
 

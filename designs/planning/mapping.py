@@ -13,13 +13,13 @@ from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ...fixedpoint.datapath.blocks.sequenced import SequencedBlock
 from ...fixedpoint.errors import BadInput
 from ...fixedpoint.graph.circuit import Circuit, Product
-from ...fixedpoint.numbers.formats import split_dyadic
 from ...fixedpoint.passes.dsp import is_multiplier
 from ...fixedpoint.passes.lowering import Layout, Multipliers, lower
 from ...fixedpoint.passes.microprogram import plan
 from ...fixedpoint.passes.redundant import lower_to_carry_save
 from ...fixedpoint.passes.schedule import Mapping, Schedule, schedule
 from ...fixedpoint.passes.series import in_series
+from ...fixedpoint.words.formats import split_dyadic
 from ..spec.keys import Spec
 
 #: Makes the block from its two streams and `gives`.

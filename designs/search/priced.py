@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...fixedpoint.numbers.csd import csd_weight, odd_part
+from ...fixedpoint.words.csd import csd_weight, odd_part
 from .lattice import nearest_plane
 
 _FINEST = 44

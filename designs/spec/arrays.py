@@ -22,7 +22,7 @@ from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from ..files.choosing import complex_taps_of, matrix_of, taps_of
 from ..files.contents import MOST_NUMBERS, Clues, Contents, Hints, plural, skipping, span, too_many
-from ..files.numbers import Number, complex_number
+from ..files.numerals import Number, complex_number
 from ..files.reading import FORMATS, is_pasted, read_file, read_text, warn_of_idle_keys
 from ..files.sections import sections_of
 from .units import format_hertz, parse_decibels, parse_frequency

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from ...fixedpoint.adders.search import Effort, Goal
-from ...fixedpoint.numbers.formats import Format
-from ...fixedpoint.numbers.rounding import Overflow, Rounding
 from ...fixedpoint.technology.targets import TECHNOLOGIES, technology_of
 from ...fixedpoint.technology.technology import Technology
+from ...fixedpoint.words.formats import Format
+from ...fixedpoint.words.rounding import Overflow, Rounding
 from .arrays import StatedWords
 from .names import check_module_name
 from .registry import design_module

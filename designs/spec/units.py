@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from ...fixedpoint.errors import BadInput
 from ..files.decoding import plain
-from ..files.numbers import decimal_mark, number
+from ..files.numerals import decimal_mark, number
 
 _PREFIXES = {"k": 3, "m": 6, "g": 9}
 

@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from ..numbers.csd import csd_digits, csd_weight, odd_part
+from ..words.csd import csd_digits, csd_weight, odd_part
 from .graph import Adder, AdderGraph
 from .operations import combine, one_adder_values
 from .single import OPTIMAL_BITS

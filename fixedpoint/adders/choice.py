@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from .. import progress
-from ..numbers.csd import csd_digits, odd_part
+from ..words.csd import csd_digits, odd_part
 from . import hcub, pipelined
 from .graph import AdderGraph
 from .single import OPTIMAL_BITS, chains, cost_table

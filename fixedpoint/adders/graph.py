@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from ..numbers.csd import odd_part
+from ..words.csd import odd_part
 
 
 class Adder(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numbers.csd import odd_part
+from ..words.csd import odd_part
 from .graph import Adder
 
 

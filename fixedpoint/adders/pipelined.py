@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..numbers.csd import csd_digits, odd_part
+from ..words.csd import csd_digits, odd_part
 from .graph import AdderGraph
 from .operations import combine, one_adder_values, quotients, votes, weights
 from .wiring import Pair, graph_of, width

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal
 
 from ..errors import UnmetSpec
-from ..numbers.csd import odd_part
+from ..words.csd import odd_part
 from .graph import AdderGraph
 from .trees import csd_graph, least_depth
 

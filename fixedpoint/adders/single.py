@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numbers.csd import csd_weight
+from ..words.csd import csd_weight
 from .operations import combine, results_of
 
 OPTIMAL_BITS = 19

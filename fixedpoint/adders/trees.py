@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ..numbers.csd import csd_digits, csd_weight, odd_part
+from ..words.csd import csd_digits, csd_weight, odd_part
 from .graph import Adder, AdderGraph
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from ..numbers.csd import odd_part
+from ..words.csd import odd_part
 from .graph import AdderGraph
 from .operations import adder_for, combine
 

@@ -24,8 +24,8 @@ from ..graph.circuit import (
     Term,
     Wrap,
 )
-from ..numbers.formats import Format, power_of_two, split_dyadic
-from ..numbers.rounding import round_shift, rounding_error
+from ..words.formats import Format, power_of_two, split_dyadic
+from ..words.rounding import round_shift, rounding_error
 from .gains import LinearSystem, Unbounded
 from .linear import Form, expand, find_pivots
 from .scaling import Scaling

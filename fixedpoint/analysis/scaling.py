@@ -17,7 +17,7 @@ from ..graph.circuit import (
     Table,
     Wrap,
 )
-from ..numbers.formats import split_dyadic
+from ..words.formats import split_dyadic
 
 #: The fraction bits of zero, and of a node that has not been reached yet.
 _NONE = -(1 << 40)

@@ -81,13 +81,13 @@ class Block(Tagged, ABC):
         return max(self.rate, Fraction(1))
 
     @property
-    def safe_spacing(self) -> int:
+    def initiation_interval(self) -> int:
         """Input beats at least this many clocks apart are never refused."""
         return math.ceil(self.interval)
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         """The fewest clocks between output beats."""
-        return input_spacing if self.rate == 1 else 1
+        return input_interval if self.rate == 1 else 1
 
     @property
     def burst(self) -> int:
@@ -221,7 +221,7 @@ class Datapath:
         """
         if self.backpressure:
             return self._mean_interval
-        if (spacing := self.safe_spacing) is None:
+        if (spacing := self.initiation_interval) is None:
             raise BadInput(
                 "hardware.backpressure: one stage of this core gives bursts that the next must "
                 "slow down. Use backpressure = true, and tie m_axis_tready high."
@@ -234,18 +234,18 @@ class Datapath:
         return max(block.interval * rate for block, rate in pairs)
 
     @property
-    def safe_spacing(self) -> int | None:
+    def initiation_interval(self) -> int | None:
         """Input beats so many clocks apart make no block refuse one. None if no spacing does."""
-        slowest = max(block.safe_spacing for block in self.blocks)
+        slowest = max(block.initiation_interval for block in self.blocks)
         spacings = range(math.ceil(self._mean_interval), slowest + 1)
         spacing = spacings.start + bisect_left(spacings, True, key=self._never_stalls)
         return spacing if self._never_stalls(spacing) else None
 
     def _never_stalls(self, spacing: int) -> bool:
         for block in self.blocks:
-            if spacing < block.safe_spacing:
+            if spacing < block.initiation_interval:
                 return False
-            spacing = block.output_spacing(spacing)
+            spacing = block.output_interval(spacing)
         return True
 
     @property

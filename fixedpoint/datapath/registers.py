@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..numbers.formats import Format
+from ..words.formats import Format
 from .datapath import Datapath
 from .streams import Field
 

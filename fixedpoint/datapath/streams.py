@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..numbers.formats import Format
+from ..words.formats import Format
 
 #: Data travels in `tdata`, "user" and "last" in `tuser` and `tlast`. A setting has its own port.
 Role = Literal["data", "user", "last", "setting"]

@@ -14,8 +14,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Discriminator
 
-from ..numbers.formats import Format, split_dyadic
-from ..numbers.rounding import Rounding
+from ..words.formats import Format, split_dyadic
+from ..words.rounding import Rounding
 from .ordering import strong_components
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..numbers.rounding import Rounding
+from ..words.rounding import Rounding
 from .notation import Number, Wire
 
 

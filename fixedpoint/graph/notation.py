@@ -17,8 +17,8 @@ from numbers import Integral
 
 import numpy as np
 
-from ..numbers.formats import Format, fewest_fraction_bits, split_dyadic
-from ..numbers.rounding import Overflow, Rounding
+from ..words.formats import Format, fewest_fraction_bits, split_dyadic
+from ..words.rounding import Overflow, Rounding
 from .circuit import (
     Circuit,
     Clip,

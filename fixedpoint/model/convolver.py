@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ..numbers.formats import Format
+from ..words.formats import Format
 
 #: Sums of products are exact in floating point up to this many bits.
 _EXACT_BITS = 52

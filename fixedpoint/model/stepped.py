@@ -28,7 +28,7 @@ from ..graph.circuit import (
     Table,
     Wrap,
 )
-from ..numbers.formats import split_dyadic
+from ..words.formats import split_dyadic
 
 _LIMB = 64
 _INDEX = ir.IntType(_LIMB)

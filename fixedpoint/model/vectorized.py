@@ -14,8 +14,8 @@ from ..analysis.linear import Form, history_depths
 from ..analysis.ranges import Analysis
 from ..graph.circuit import Clip, Constant, Counter, Less, Product, Round, Select, Sum, Table, Wrap
 from ..graph.ordering import dependency_order
-from ..numbers.formats import NATIVE_BITS, split_dyadic
-from ..numbers.rounding import fit, round_shift
+from ..words.formats import NATIVE_BITS, split_dyadic
+from ..words.rounding import fit, round_shift
 
 #: Steps computed at a time: few enough for the arrays to stay in cache.
 _CHUNK = 1 << 14

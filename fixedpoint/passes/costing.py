@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..graph.circuit import Clip, Input, Select, Sum
-from ..numbers.formats import split_dyadic
+from ..words.formats import split_dyadic
 from .dsp import is_multiplier
 from .registers import LOGIC, carriages
 from .schedule import Schedule

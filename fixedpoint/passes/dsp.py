@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ..analysis.ranges import Analysis
 from ..graph.circuit import Node, Product, Sum
-from ..numbers.formats import Format, split_dyadic
 from ..technology.technology import Technology
+from ..words.formats import Format, split_dyadic
 
 
 def is_multiplier(node: Node) -> bool:

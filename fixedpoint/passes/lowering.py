@@ -17,8 +17,8 @@ from ..adders.graph import AdderGraph
 from ..analysis.linear import expansion_order, find_pivots
 from ..graph.circuit import Circuit, Input, Product, Sum, Term
 from ..graph.notation import Graph, Wire
-from ..numbers.csd import odd_part
-from ..numbers.formats import split_dyadic
+from ..words.csd import odd_part
+from ..words.formats import split_dyadic
 from .loops import shortened
 from .retiming import spare_steps
 

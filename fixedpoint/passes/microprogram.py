@@ -15,7 +15,7 @@ from ..analysis.ranges import Analysis
 from ..graph.circuit import Circuit, Clip, Input, Round, Sum, Wrap
 from ..graph.notation import Graph, Wire
 from ..graph.ordering import strong_components
-from ..numbers.formats import Format, power_of_two, split_dyadic
+from ..words.formats import Format, power_of_two, split_dyadic
 from .lowering import lower
 
 #: Clocks from a pivot's last product being issued to the first that can read the pivot.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ..analysis.ranges import Analysis
 from ..graph.circuit import Circuit, Sum, Term
-from ..numbers.csd import csd_weight, odd_part
-from ..numbers.formats import split_dyadic
+from ..words.csd import csd_weight, odd_part
+from ..words.formats import split_dyadic
 from .lowering import count_adders
 
 #: How the names of sums begin that belong to an adder graph with its arrows turned round.

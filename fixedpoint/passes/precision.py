@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..analysis.gains import Unbounded
 from ..analysis.ranges import Analysis
 from ..graph.circuit import Circuit, Round
-from ..numbers.rounding import rounding_error
+from ..words.rounding import rounding_error
 
 #: Fraction bits at which an open point's own error is negligible while its gain is measured.
 _PROBE_BITS = 96

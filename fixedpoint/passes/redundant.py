@@ -18,8 +18,8 @@ from ..adders.graph import AdderGraph
 from ..analysis.ranges import Analysis
 from ..graph.circuit import Circuit, Input, Node, Sum, Term
 from ..graph.ordering import dependency_order
-from ..numbers.csd import odd_part
-from ..numbers.formats import power_of_two, split_dyadic
+from ..words.csd import odd_part
+from ..words.formats import power_of_two, split_dyadic
 
 #: A carry chain of this length is about as fast as two carry-save adders in a row.
 CARRY_BITS = 10

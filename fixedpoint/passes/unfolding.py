@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from ..graph.circuit import Circuit, Counter, Input, Term
 from ..graph.notation import Graph, State, Wire
-from ..numbers.formats import Format
+from ..words.formats import Format
 
 #: Stands for the format of a wire that is only a placeholder.
 _ANY_FORMAT = Format(1)

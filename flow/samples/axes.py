@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ...designs.files.columns import Column, counts, heading_of, is_headed_as_axis, rises_evenly
 from ...designs.files.contents import Clues
-from ...designs.files.numbers import are_whole
+from ...designs.files.numerals import are_whole
 from ...fixedpoint.errors import BadInput
 
 #: In fewer rows, a signal may count up by chance.

@@ -21,7 +21,7 @@ from ...designs.files.decoding import NotText
 from ...designs.files.reading import warn_of_idle_keys
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
-from ...fixedpoint.numbers.formats import Format
+from ...fixedpoint.words.formats import Format
 from . import archives, npy, raw, sigmf, text, wav
 from .axes import axis_columns
 from .raw import SampleType

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from ...fixedpoint.errors import BadInput
-from ...fixedpoint.numbers.formats import Format
+from ...fixedpoint.words.formats import Format
 
 
 @dataclass(frozen=True)

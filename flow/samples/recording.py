@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from ...fixedpoint.numbers.formats import Format
+from ...fixedpoint.words.formats import Format
 
 #: Samples are handled about this many at a time, so memory does not grow with the file.
 PIECE = 1 << 16

@@ -18,7 +18,7 @@ from ...designs.files.columns import axis_remark, column_number
 from ...designs.files.contents import Clues, Grid, plural
 from ...designs.files.decoding import decode, open_text, plain, read_bytes
 from ...designs.files.dialect import Dialect, dialect_of
-from ...designs.files.numbers import Cell, refusal, split_complex
+from ...designs.files.numerals import Cell, refusal, split_complex
 from ...designs.files.reading import read_text, tool_format, warn_of_idle_keys
 from ...designs.files.tables import as_memory, check_more_than_row_numbers
 from ...fixedpoint.errors import BadInput

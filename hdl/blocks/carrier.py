@@ -9,8 +9,8 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
 from ...fixedpoint.datapath.blocks.carrier import Carrier
+from ...fixedpoint.datapath.blocks.fifo import Queue
 from ...fixedpoint.datapath.blocks.mac import MacFir
-from ...fixedpoint.datapath.blocks.queue import Queue
 from ..labels import heading
 from ..memories import ram
 from ..registers import Count, later

@@ -16,11 +16,11 @@ from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.graph.circuit import Circuit
 from ...fixedpoint.graph.notation import Graph, Wire
-from ...fixedpoint.numbers.formats import Format
 from ...fixedpoint.passes.folding import Unit
 from ...fixedpoint.passes.lowering import Layout, lower
 from ...fixedpoint.passes.schedule import Mapping, schedule
 from ...fixedpoint.passes.supply import Operand, Window
+from ...fixedpoint.words.formats import Format
 from ..circuit.arithmetic import added_or_subtracted
 from ..circuit.pipeline import Pipeline
 from ..labels import heading, noted

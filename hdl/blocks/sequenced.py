@@ -11,9 +11,9 @@ from amaranth.lib.memory import Memory
 from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.datapath.blocks.sequenced import SequencedBlock
 from ...fixedpoint.graph.circuit import Clip, Round
-from ...fixedpoint.numbers.formats import Format
 from ...fixedpoint.passes.microprogram import Machine
 from ...fixedpoint.passes.schedule import Mapping, schedule
+from ...fixedpoint.words.formats import Format
 from ..circuit.arithmetic import rounded, saturated, selected
 from ..circuit.pipeline import Pipeline
 from ..labels import NOTE, heading, noted

@@ -9,8 +9,8 @@ import numpy as np
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import stream
 
-from ...fixedpoint.numbers.formats import Format
 from ...fixedpoint.passes.folding import Timetable
+from ...fixedpoint.words.formats import Format
 from ..labels import noted
 from ..memories import looked_up
 from ..streams import shape_of

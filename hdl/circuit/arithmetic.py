@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Shape, Value, signed, unsigned
 
-from ...fixedpoint.numbers.formats import split_dyadic
-from ...fixedpoint.numbers.rounding import Rounding
+from ...fixedpoint.words.formats import split_dyadic
+from ...fixedpoint.words.rounding import Rounding
 from ..streams import resized
 
 

@@ -15,9 +15,9 @@ from amaranth.lib.memory import Memory
 
 from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.graph.circuit import Clip, Constant, Counter, Less, Round, Select, Sum, Table
-from ...fixedpoint.numbers.formats import split_dyadic
 from ...fixedpoint.passes.registers import LOGIC, Carriage, carriages
 from ...fixedpoint.passes.schedule import Read, Schedule
+from ...fixedpoint.words.formats import split_dyadic
 from ..labels import HEADING, heading, noted
 from ..memories import looked_up
 from ..streams import resized, shape_of

@@ -15,7 +15,7 @@ from tapsmith.designs.files.contents import Hints
 from tapsmith.designs.spec.names import check_module_name, module_name
 from tapsmith.fixedpoint.caches import usable_cache
 from tapsmith.fixedpoint.compiled import Kernel
-from tapsmith.flow import jobs
+from tapsmith.flow.commands import jobs
 from tapsmith.flow.samples.formats import open_recording
 
 

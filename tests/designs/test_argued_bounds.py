@@ -9,7 +9,7 @@ from small_specs import small_core, small_spec
 import tapsmith
 from tapsmith.designs import kinds
 from tapsmith.designs.spec.registry import KINDS
-from tapsmith.flow.comparison import worst_errors_lsb
+from tapsmith.flow.measuring.comparison import worst_errors_lsb
 
 ROOT = Path(__file__).parents[2]
 #: By kind, the `[filter]` keys of each core that is tried, beside those of its small spec.

@@ -10,7 +10,7 @@ from tapsmith.fixedpoint.adders.operations import adder_for, combine, results_of
 from tapsmith.fixedpoint.adders.search import adder_graph, carry_save_graph, constant_cost
 from tapsmith.fixedpoint.adders.trees import csd_graph, least_depth
 from tapsmith.fixedpoint.adders.wiring import register_bits
-from tapsmith.fixedpoint.numbers.csd import odd_part
+from tapsmith.fixedpoint.words.csd import odd_part
 
 
 def constants(size, bits, seed=0):

@@ -10,8 +10,8 @@ from tapsmith.fixedpoint.analysis.gains import Unbounded
 from tapsmith.fixedpoint.analysis.ranges import Analysis
 from tapsmith.fixedpoint.graph.circuit import Sum
 from tapsmith.fixedpoint.graph.notation import Graph
-from tapsmith.fixedpoint.numbers.formats import Format
 from tapsmith.fixedpoint.passes.precision import choose_precision
+from tapsmith.fixedpoint.words.formats import Format
 
 
 def resonator(a1, a2, fraction_bits=None):

@@ -4,7 +4,7 @@ from proving import prove_blocks
 
 from tapsmith.fixedpoint.datapath.blocks.cordic import Cordic
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
-from tapsmith.fixedpoint.numbers.formats import Format
+from tapsmith.fixedpoint.words.formats import Format
 
 
 def source(bits, *others):

@@ -3,9 +3,9 @@ from random_circuits import block_of, interpret
 
 from tapsmith.fixedpoint.adders.search import csd_graph
 from tapsmith.fixedpoint.graph.notation import Graph
-from tapsmith.fixedpoint.numbers.formats import Format
 from tapsmith.fixedpoint.passes.loops import loop_depth
 from tapsmith.fixedpoint.passes.lowering import count_adders, lower
+from tapsmith.fixedpoint.words.formats import Format
 
 
 def one_pole(coefficient, delay=1):

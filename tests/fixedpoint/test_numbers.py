@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from fxpmath import Fxp
 
-from tapsmith.fixedpoint.numbers.csd import csd_digits, csd_weight
-from tapsmith.fixedpoint.numbers.formats import Format, split_dyadic
-from tapsmith.fixedpoint.numbers.rounding import ROUNDINGS, fit, round_shift, rounding_error
+from tapsmith.fixedpoint.words.csd import csd_digits, csd_weight
+from tapsmith.fixedpoint.words.formats import Format, split_dyadic
+from tapsmith.fixedpoint.words.rounding import ROUNDINGS, fit, round_shift, rounding_error
 
 RAW = np.arange(-300, 300)
 

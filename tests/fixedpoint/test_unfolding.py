@@ -4,8 +4,8 @@ import pytest
 from tapsmith.fixedpoint.analysis.ranges import Analysis
 from tapsmith.fixedpoint.graph.notation import Graph
 from tapsmith.fixedpoint.model.vectorized import CircuitModel
-from tapsmith.fixedpoint.numbers.formats import Format
 from tapsmith.fixedpoint.passes.unfolding import decimated, in_lanes, kept_lanes, stretched
+from tapsmith.fixedpoint.words.formats import Format
 
 WORD = Format(8)
 X = np.random.default_rng(0).integers(-128, 128, 840)

@@ -8,7 +8,7 @@ from fxpmath import Fxp
 from proving import fir, lint, noise, prove
 
 import tapsmith
-from tapsmith.fixedpoint.numbers.rounding import ROUNDINGS
+from tapsmith.fixedpoint.words.rounding import ROUNDINGS
 from tapsmith.flow import core as core_module
 
 TAPS = [5, -21, 77, 200, 77, -21, 5]

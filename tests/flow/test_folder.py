@@ -10,7 +10,7 @@ import pytest
 from proving import fir
 
 import tapsmith
-from tapsmith.flow import ownership
+from tapsmith.flow.writing import ownership
 from tapsmith.report import page
 
 SPEC = 'kind = "fir"\n[filter]\ncoefficients = {}\n'

@@ -11,8 +11,8 @@ from scipy.io import wavfile
 
 from tapsmith import BadInput, Format
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
-from tapsmith.flow.feeding import Feed
-from tapsmith.flow.samplefiles import run_file
+from tapsmith.flow.running.feeding import Feed
+from tapsmith.flow.running.samplefiles import run_file
 from tapsmith.flow.samples.recording import Recording
 
 TAPS = [1, 5, 4, -2]

@@ -11,7 +11,7 @@ from scipy.io import loadmat, savemat
 
 from tapsmith import BadInput, Format
 from tapsmith.designs.files.contents import Hints
-from tapsmith.flow.samplefiles import run_file
+from tapsmith.flow.running.samplefiles import run_file
 from tapsmith.flow.samples.formats import open_recording
 
 X = [0, 7, -1, 2047, -2048, 300, -45, 100]

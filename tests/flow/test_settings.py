@@ -12,8 +12,8 @@ from tapsmith.designs.design import Design
 from tapsmith.designs.planning.assembly import circuit_block, datapath, input_stream, on_each_part
 from tapsmith.designs.spec.keys import Spec
 from tapsmith.fixedpoint.datapath.streams import Field
-from tapsmith.fixedpoint.numbers.formats import Format
-from tapsmith.flow.samplefiles import run_file
+from tapsmith.fixedpoint.words.formats import Format
+from tapsmith.flow.running.samplefiles import run_file
 
 GAIN = Field("gain", Format(6, 5, signed=False), role="setting", unit="V/V", limits=(8, 32))
 

@@ -13,7 +13,7 @@ from proving import analyse, fir, lint, needs_ghdl, needs_icarus, prove
 import tapsmith
 from tapsmith.fixedpoint.datapath.ports import core_ports
 from tapsmith.fixedpoint.datapath.registers import RegisterMap
-from tapsmith.flow.engines import outputs
+from tapsmith.flow.running.engines import outputs
 from tapsmith.hdl.export.convert import convert
 from tapsmith.testbench.simulation import simulate
 from tapsmith.testbench.stimuli import Scene

@@ -4,7 +4,7 @@ from proving import lint, prove_blocks
 
 from tapsmith.fixedpoint.datapath.blocks.commutators import Scatter, gather
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
-from tapsmith.fixedpoint.numbers.formats import Format
+from tapsmith.fixedpoint.words.formats import Format
 
 
 def stream(lanes=1, frame=1, is_complex=False):

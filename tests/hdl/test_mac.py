@@ -9,7 +9,7 @@ from scipy import signal
 
 from tapsmith.fixedpoint.datapath.blocks.mac import MacFir
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
-from tapsmith.fixedpoint.numbers.formats import Format
+from tapsmith.fixedpoint.words.formats import Format
 
 
 def random_block(seed):

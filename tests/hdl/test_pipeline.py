@@ -5,8 +5,8 @@ from random_circuits import block_of, random_circuit
 
 from tapsmith.fixedpoint.adders.search import csd_graph
 from tapsmith.fixedpoint.graph.notation import Graph
-from tapsmith.fixedpoint.numbers.formats import Format
 from tapsmith.fixedpoint.passes.lowering import Layout, lower
+from tapsmith.fixedpoint.words.formats import Format
 from tapsmith.testbench.stimuli import random_words
 
 

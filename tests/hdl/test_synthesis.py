@@ -10,7 +10,7 @@ from tapsmith.cli.synth import synth as synth_command
 from tapsmith.designs.catalogue import example_path
 from tapsmith.designs.spec.keys import Hardware
 from tapsmith.fixedpoint.technology.targets import TECHNOLOGIES
-from tapsmith.flow.targeting import synthesis_notes
+from tapsmith.flow.measuring.targeting import synthesis_notes
 from tapsmith.hdl.fpga import synthesis, tools
 from tapsmith.hdl.fpga.routing import mac16_delay_ns
 from tapsmith.hdl.fpga.targets import TARGETS

@@ -11,7 +11,7 @@ from tapsmith.fixedpoint.datapath.blocks.circuit import CircuitBlock
 from tapsmith.fixedpoint.datapath.blocks.reorder import Reorder
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
 from tapsmith.fixedpoint.graph.notation import Graph
-from tapsmith.fixedpoint.numbers.formats import Format
+from tapsmith.fixedpoint.words.formats import Format
 
 COMPLEX = Stream((Field("x", Format(6), complex=True),))
 REAL = Stream((Field("x", Format(6, signed=False)),))

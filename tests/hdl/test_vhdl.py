@@ -15,7 +15,7 @@ from random_logic import random_logic
 
 import tapsmith
 from tapsmith.fixedpoint.datapath.keywords import vhdl_interface
-from tapsmith.flow.engines import outputs
+from tapsmith.flow.running.engines import outputs
 from tapsmith.hdl.export.convert import convert
 from tapsmith.hdl.export.extract import Boundary, Pin, extract
 from tapsmith.hdl.export.verilog import verilog

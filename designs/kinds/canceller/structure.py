@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...parts.oscillator import Oscillator, angle_format
 from ...planning.assembly import Signal
 from .loop import NotchLoop

@@ -11,8 +11,8 @@ from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.circuit import Term
 from ....fixedpoint.graph.notation import Graph
-from ....fixedpoint.numbers.formats import Format
 from ....fixedpoint.passes.series import in_series
+from ....fixedpoint.words.formats import Format
 from ...design import Design
 from ...parts.words import format_for_peak
 from ...planning.assembly import narrowest_format

@@ -12,7 +12,7 @@ from pydantic import ValidationInfo, WithJsonSchema, field_validator, model_vali
 
 from ....fixedpoint import progress
 from ....fixedpoint.errors import BadInput
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...design import AnySpec
 from ...fir.multirate import plan_stages
 from ...measures.mask import Mask

@@ -14,9 +14,9 @@ from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format, power_of_two
-from ....fixedpoint.numbers.rounding import rounding_error
 from ....fixedpoint.passes.unfolding import decimated, kept_lanes
+from ....fixedpoint.words.formats import Format, power_of_two
+from ....fixedpoint.words.rounding import rounding_error
 from ...fir.boxcars import boxcars
 from ...planning.assembly import INNER_ERROR_LSB, circuit_block, on_each_part
 from ...planning.lanes import refuse_ragged_beats

@@ -17,7 +17,7 @@ from ....fixedpoint.datapath.blocks.repeat import Repeat
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format, power_of_two
+from ....fixedpoint.words.formats import Format, power_of_two
 from ...fir.cascade import inner_fraction_bits
 from ...planning.assembly import Signal, Structure, circuit_block, input_stream, on_each_part
 from ...planning.mapping import signed_digits

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....fixedpoint.analysis.gains import Unbounded
 from ....fixedpoint.errors import BadInput, UnmetSpec
-from ....fixedpoint.numbers.formats import quantized
+from ....fixedpoint.words.formats import quantized
 from ...iir.prototypes import Classical
 from ...iir.quantize import DEFAULT_TOLERANCE
 from ...iir.response import is_stable, pole_radius

@@ -18,8 +18,8 @@ from scipy import signal
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
-from ....fixedpoint.numbers.rounding import Rounding, rounding_error
+from ....fixedpoint.words.formats import Format
+from ....fixedpoint.words.rounding import Rounding, rounding_error
 from ...iir.response import pole_radius
 from ...iir.sections import is_shift
 from ...parts.oscillator import Oscillator, angle_format

@@ -12,7 +12,7 @@ import numpy as np
 from ....fixedpoint.datapath.storage import Floats
 from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...iir.response import grid, poles, powers_at, stability_margins
 from ...search.rounding import on_grid, shortened
 from .prototype import LsPrototype

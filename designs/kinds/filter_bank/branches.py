@@ -10,7 +10,7 @@ import numpy as np
 
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from .products import Cycle
 from .stages import BOTH_PARTS, StageChain, holding, on_each_part, within_budget
 

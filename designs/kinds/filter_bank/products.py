@@ -15,8 +15,8 @@ import numpy as np
 
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Graph, Wire
-from ....fixedpoint.numbers.formats import Format, fewest_fraction_bits, split_dyadic
 from ....fixedpoint.technology.technology import Technology
+from ....fixedpoint.words.formats import Format, fewest_fraction_bits, split_dyadic
 from ...parts.commutation import position
 from ...planning.assembly import Signal
 

@@ -18,7 +18,7 @@ from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...parts.words import format_for_peak, peak_of
 from ...planning.assembly import Signal, circuit_block
 from .products import Cycle, Products

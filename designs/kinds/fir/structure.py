@@ -11,7 +11,7 @@ from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...fir.cost import folded
 from ...fir.fixedtaps import FixedTaps
 from ...fir.parallel import direct_lanes, weighted_past

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....fixedpoint.numbers.csd import csd_weight
+from ....fixedpoint.words.csd import csd_weight
 from .sections import Allpass, denominators, least_sensitive, structural_adders
 from .thiran import phase_delay
 

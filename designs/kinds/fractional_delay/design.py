@@ -12,7 +12,7 @@ from scipy import signal
 
 from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.graph.notation import exact
-from ....fixedpoint.numbers.formats import split_dyadic
+from ....fixedpoint.words.formats import split_dyadic
 from ...design import Design, Signals
 from ...files.exporting import Export
 from ...iir.exhibits import guarantee_facts, guarantee_notes

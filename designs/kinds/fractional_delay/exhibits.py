@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....fixedpoint.datapath.streams import Field
-from ....fixedpoint.numbers.csd import csd_digits
+from ....fixedpoint.words.csd import csd_digits
 from ...iir.exhibits import pole_zero_plot
 from ...measures.findings import Curve, Exhibit, Limit, Picture, Plot, Table
 from ...measures.mask import decibels

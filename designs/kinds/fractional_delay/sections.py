@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....fixedpoint.graph.notation import Graph, Wire
-from ....fixedpoint.numbers.formats import Format
 from ....fixedpoint.passes.lowering import count_adders, lower
+from ....fixedpoint.words.formats import Format
 from ...iir.response import allpass_sos
 from .thiran import delay_slopes, phase_delay
 

@@ -12,8 +12,8 @@ from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
 from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.errors import BadInput, UnmetSpec
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
-from ....fixedpoint.numbers.rounding import rounding_error
+from ....fixedpoint.words.formats import Format
+from ....fixedpoint.words.rounding import rounding_error
 from ...planning.assembly import INNER_ERROR_LSB, circuit_block, input_stream, on_each_part
 from ...spec.keys import Spec
 from .feedback import are_stable, pole_radii

@@ -12,7 +12,7 @@ from ....fixedpoint.datapath.blocks.biquads import SECTION_WORDS, LoadableBiquad
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.errors import BadInput, UnmetSpec
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...iir.quantize import DEFAULT_TOLERANCE
 from ...iir.response import is_stable, pole_radius, worst_case_gain
 from ...iir.targets import SosTarget

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....fixedpoint.errors import UnmetSpec
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...fir.quantize import rounded_taps, unity_point
 from .recursions import Ratio
 from .responses import pole_radius, response

@@ -15,10 +15,10 @@ from ....fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ....fixedpoint.datapath.blocks.image import Border, ImageBlock, Window
 from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.csd import odd_part
-from ....fixedpoint.numbers.formats import Format, power_of_two
 from ....fixedpoint.passes.lowering import Multipliers
 from ....fixedpoint.passes.unfolding import in_lanes
+from ....fixedpoint.words.csd import odd_part
+from ....fixedpoint.words.formats import Format, power_of_two
 from ...parts.words import real_range
 from ...planning.assembly import INNER_ERROR_LSB, Structure, circuit_block, constant_multipliers
 from ...spec.keys import Spec

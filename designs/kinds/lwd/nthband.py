@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ....fixedpoint import progress
-from ....fixedpoint.numbers.csd import csd_weight
+from ....fixedpoint.words.csd import csd_weight
 from ...measures.mask import Band, Mask
 from ...search.region import Price, Region, RegionSearch
 from .lattice import ROOM, Stages, cheapest_gammas, closeness

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ....fixedpoint.errors import UnmetSpec
-from ....fixedpoint.numbers.csd import odd_part
+from ....fixedpoint.words.csd import odd_part
 from ...search.region import Price
 from .lattice import Stages
 from .nthband import NextStage, stage_factors

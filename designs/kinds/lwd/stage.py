@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.csd import csd_weight
+from ....fixedpoint.words.csd import csd_weight
 from ...iir.forms import adaptor
 from ...iir.pairing import factored, from_roots
 from ...iir.response import allpass_sos, filtered, poles, powers_at, response

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Discriminator
 
-from ....fixedpoint.numbers.rounding import fit
+from ....fixedpoint.words.rounding import fit
 from ...design import Design, Signals
 from ...measures.findings import Check, Exhibit
 from ...parts.oscillator import angle_format

@@ -15,8 +15,8 @@ from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Graph, Wire
 from ....fixedpoint.model.vectorized import CircuitModel
-from ....fixedpoint.numbers.formats import Format
-from ....fixedpoint.numbers.rounding import round_shift
+from ....fixedpoint.words.formats import Format
+from ....fixedpoint.words.rounding import round_shift
 from ...parts.oscillator import angle_format
 from ...search.rounding import on_grid
 

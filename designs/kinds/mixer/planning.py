@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ....fixedpoint.errors import UnmetSpec
-from ....fixedpoint.numbers.rounding import fit
+from ....fixedpoint.words.rounding import fit
 from ...measures.mask import decibels
 from ...parts.oscillator import angle_format
 from .phasors import CordicTurn, Cycle, QuarterWave, Tunable

@@ -15,8 +15,8 @@ from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Graph, Wire
-from ....fixedpoint.numbers.formats import Format, quantized
-from ....fixedpoint.numbers.rounding import rounding_error
+from ....fixedpoint.words.formats import Format, quantized
+from ....fixedpoint.words.rounding import rounding_error
 from ...parts.commutation import commuted_product, position
 from ...parts.oscillator import angle_format
 from ...planning.assembly import Signal, circuit_block, input_stream

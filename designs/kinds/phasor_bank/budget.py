@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from .bank import PhasorPair
 
 #: The share of full scale within which the test noise is uniform.

@@ -16,7 +16,7 @@ from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Graph, Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...fir.blocks import fir_blocks
 from ...fir.fixedtaps import FixedTaps
 from ...fir.structure import direct_form

@@ -12,7 +12,7 @@ from ....fixedpoint.datapath.blocks.cordic import Cordic
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format, quantized
+from ....fixedpoint.words.formats import Format, quantized
 from ...design import Signals
 from ...fir.blocks import fir_blocks
 from ...fir.fixedtaps import FixedTaps

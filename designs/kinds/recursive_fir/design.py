@@ -11,7 +11,7 @@ from scipy import signal
 
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
 from ....fixedpoint.datapath.storage import Floats
-from ....fixedpoint.numbers.rounding import rounding_error
+from ....fixedpoint.words.rounding import rounding_error
 from ...design import Design, Signals
 from ...measures.findings import Check, Exhibit, response_error
 from ...measures.mask import Magnitude, fir_response

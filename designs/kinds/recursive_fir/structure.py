@@ -14,7 +14,7 @@ import numpy as np
 
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format, quantized
+from ....fixedpoint.words.formats import Format, quantized
 from ...parts.words import format_for_peak, peak_of
 
 #: Above √2: errors in both parts of a complex number move it by up to so many times as much.

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import power_of_two
+from ....fixedpoint.words.formats import power_of_two
 from ...iir.sections import Cascade
 from ...parts.squareroot import square_root
 from ...planning.assembly import circuit_block

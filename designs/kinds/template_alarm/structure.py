@@ -9,7 +9,7 @@ import numpy as np
 
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format, quantized
+from ....fixedpoint.words.formats import Format, quantized
 from ...parts.squareroot import square_root
 from ...planning.assembly import circuit_block
 from ...search.rounding import to_significant

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...design import Design, Signals
 from ...iir.exhibits import guarantee_facts, guarantee_notes
 from ...iir.response import grid

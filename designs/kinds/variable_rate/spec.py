@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ....fixedpoint.datapath import streams
-from ....fixedpoint.numbers.formats import Format
+from ....fixedpoint.words.formats import Format
 from ...spec.bands import BandList, check_band
 from ...spec.keys import Section, Spec
 from ...spec.units import Decibels

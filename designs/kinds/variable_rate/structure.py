@@ -12,8 +12,8 @@ from ....fixedpoint.datapath.blocks.repeat import Repeat
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
-from ....fixedpoint.numbers.formats import Format
-from ....fixedpoint.numbers.rounding import rounding_error
+from ....fixedpoint.words.formats import Format
+from ....fixedpoint.words.rounding import rounding_error
 from ...fir.parallel import weighted_past
 from ...fir.structure import transposed_form
 from ...planning.assembly import Signal, circuit_block, input_stream, on_each_part

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...errors import BadInput
-from ...numbers.formats import Format
+from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
 from .circuit import ArguedBound

@@ -65,7 +65,7 @@ class Butterflies(Block, tag="butterflies"):
     def interval(self) -> Fraction:
         return Fraction(self.spacing)
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         return self.spacing
 
     @property

@@ -97,13 +97,13 @@ class Carrier(Block, tag="carrier"):
         return self.path.interval
 
     @property
-    def safe_spacing(self) -> int:
-        return self.path.safe_spacing or math.ceil(self.interval)
+    def initiation_interval(self) -> int:
+        return self.path.initiation_interval or math.ceil(self.interval)
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         for block in self.blocks:
-            input_spacing = block.output_spacing(input_spacing)
-        return input_spacing
+            input_interval = block.output_interval(input_interval)
+        return input_interval
 
     @property
     def burst(self) -> int:

@@ -114,8 +114,8 @@ class CircuitBlock(Block, tag="circuit"):
     def interval(self) -> Fraction:
         return Fraction(self.spacing)
 
-    def output_spacing(self, input_spacing: int) -> int:
-        return input_spacing * int(np.diff(np.flatnonzero(self.gives * 2)).min())
+    def output_interval(self, input_interval: int) -> int:
+        return input_interval * int(np.diff(np.flatnonzero(self.gives * 2)).min())
 
     @property
     def burst(self) -> int:

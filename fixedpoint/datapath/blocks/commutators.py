@@ -73,5 +73,5 @@ class Scatter(Block, tag="scatter"):
         return Fraction(sum(self.counts), len(self.counts))
 
     @property
-    def safe_spacing(self) -> int:
+    def initiation_interval(self) -> int:
         return max(self.counts) + (self.input.frame > 1)

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...numbers.formats import NATIVE_BITS, Format
+from ...words.formats import NATIVE_BITS, Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
 

@@ -169,7 +169,7 @@ class ImageBlock(Block, tag="image"):
     def interval(self) -> Fraction:
         return Fraction(self.spacing)
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         return self.spacing
 
     @property

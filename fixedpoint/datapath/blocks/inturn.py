@@ -37,17 +37,17 @@ class MacFirInTurn(MacFir, tag="mac-fir-in-turn"):
         return 2 * self.real.interval
 
     @property
-    def safe_spacing(self) -> int:
-        return 2 * self.real.safe_spacing
+    def initiation_interval(self) -> int:
+        return 2 * self.real.initiation_interval
 
     @property
     def backlog(self) -> int:
         return self.real.backlog // 2
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         if self.up == self.input.frame == 1:
-            return input_spacing * self.down // self.input.lanes
-        return 2 * self.steps if self.backlog or self.rate > 1 else input_spacing
+            return input_interval * self.down // self.input.lanes
+        return 2 * self.steps if self.backlog or self.rate > 1 else input_interval
 
     @property
     def multipliers(self) -> int:

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...errors import BadInput
 from ...model.convolver import Convolver
-from ...numbers.formats import Format
 from ...passes.folding import Step, Timetable, Unit, assigned, folded_steps
+from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
 
@@ -198,10 +198,10 @@ class MacFir(Block, tag="mac-fir"):
     def interval(self) -> Fraction:
         return max(self.rate * self.steps, Fraction(1))
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         if self.backlog or self.rate > 1:
-            return self.steps if self.rate != 1 else max(input_spacing, self.steps)
-        return input_spacing * (1 if self.input.frame > 1 else self.timetable.frames_per_period)
+            return self.steps if self.rate != 1 else max(input_interval, self.steps)
+        return input_interval * (1 if self.input.frame > 1 else self.timetable.frames_per_period)
 
     @property
     def memory(self) -> int:

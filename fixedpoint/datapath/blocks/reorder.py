@@ -99,10 +99,10 @@ class Reorder(Block, tag="reorder"):
         return max(self.rate * self.spacing, Fraction(1))
 
     @property
-    def safe_spacing(self) -> int:
+    def initiation_interval(self) -> int:
         return math.ceil(self.interval)
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         return self.spacing
 
     @property

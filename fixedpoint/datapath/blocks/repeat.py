@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...numbers.formats import Format
+from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
 
@@ -48,13 +48,13 @@ class Repeat(Block, tag="repeat"):
         return self.rates[0]
 
     @property
-    def safe_spacing(self) -> int:
+    def initiation_interval(self) -> int:
         return self.most_copies + (self.most_copies > 1 and self.input.frame > 1)
 
-    def output_spacing(self, input_spacing: int) -> int:
+    def output_interval(self, input_interval: int) -> int:
         if self.most_copies > 1:
             return 1
-        return input_spacing * (math.floor(1 / self.rate) if self.input.frame == 1 else 1)
+        return input_interval * (math.floor(1 / self.rate) if self.input.frame == 1 else 1)
 
     @property
     def burst(self) -> int:

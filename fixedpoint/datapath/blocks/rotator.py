@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...numbers.formats import Format
+from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
 

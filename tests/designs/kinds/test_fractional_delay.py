@@ -18,7 +18,7 @@ from tapsmith.designs.kinds.fractional_delay.structure import delay_port, variab
 from tapsmith.designs.kinds.fractional_delay.thiran import thiran
 from tapsmith.designs.kinds.fractional_delay.variable import VariableDelay
 from tapsmith.fixedpoint.datapath.datapath import Datapath
-from tapsmith.fixedpoint.numbers.csd import csd_weight
+from tapsmith.fixedpoint.words.csd import csd_weight
 
 WIDE = {"input": {"bits": 28}}
 

@@ -8,7 +8,7 @@ import tapsmith
 from tapsmith.designs.catalogue import example_path
 from tapsmith.designs.parts.squareroot import square_root
 from tapsmith.fixedpoint.graph.notation import Graph
-from tapsmith.fixedpoint.numbers.formats import Format
+from tapsmith.fixedpoint.words.formats import Format
 
 
 @pytest.mark.parametrize(("point", "fraction_bits"), [(0, 0), (3, 4), (6, 1), (12, 6)])

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import asdict
 from pathlib import Path
 
-from ..designs.notes.gathering import notes_for
-from ..report.wording import cost_line, counted, estimate_line
-from .core import Core, build, load
-from .folder import read_report
+from ...designs.notes.gathering import notes_for
+from ...report.wording import cost_line, counted, estimate_line
+from ..core import Core, build, load
+from ..folder import read_report
 
 
 def open_design(path: Path) -> Core:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ..designs.catalogue import example_path, examples
-from ..fixedpoint.errors import BadInput
+from ...designs.catalogue import example_path, examples
+from ...fixedpoint.errors import BadInput
 
 __all__ = ["examples", "write_example"]
 
@@ -21,6 +21,6 @@ def write_example(name: str, folder: Path) -> Path:
 
 
 def spec_schema() -> dict[str, Any]:
-    from ..designs.spec import schema
+    from ...designs.spec import schema
 
     return schema.spec_schema()

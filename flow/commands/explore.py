@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ..designs.design import Design
-from ..designs.measures.delay import PassbandDelay, passband_delay
-from ..designs.measures.findings import Curve, Plot
-from ..designs.spec.alternatives import Alternative, alternatives
-from ..designs.spec.loading import load_spec
-from ..fixedpoint import progress
-from ..fixedpoint.errors import BadInput, CheckFailed, UnmetSpec
-from .core import build
-from .ownership import move_into
+from ...designs.design import Design
+from ...designs.measures.delay import PassbandDelay, passband_delay
+from ...designs.measures.findings import Curve, Plot
+from ...designs.spec.alternatives import Alternative, alternatives
+from ...designs.spec.loading import load_spec
+from ...fixedpoint import progress
+from ...fixedpoint.errors import BadInput, CheckFailed, UnmetSpec
+from ..core import build
+from ..writing.ownership import move_into
 
 PLOT_FILE = "pareto.png"
 _LONGEST_RESPONSE = 1 << 16
@@ -127,7 +127,7 @@ def _delay(design: Design, alternative: Alternative) -> PassbandDelay:
 
 
 def _picture(candidates: list[Candidate]) -> bytes:
-    from ..report.figures import draw
+    from ...report.figures import draw
 
     def point(candidate: Candidate) -> Curve:
         luts, dsp_blocks, _, delay, _ = candidate.merits

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..designs.design import Design
-from ..designs.spec.keys import Hardware
-from ..fixedpoint import progress
-from ..fixedpoint.technology.targets import technology_of
+from ...designs.design import Design
+from ...designs.spec.keys import Hardware
+from ...fixedpoint import progress
+from ...fixedpoint.technology.targets import technology_of
 from .evidence import sha256
 
 if TYPE_CHECKING:
-    from ..hdl.fpga.synthesis import Synthesis
+    from ...hdl.fpga.synthesis import Synthesis
 
 DEFAULT_TARGET = "ice40-hx8k"
 
@@ -25,8 +25,8 @@ def synthesized(
     design: Design, verilog: bytes, target: str, seed: int, *, keep_netlist: bool
 ) -> tuple[Synthesis, dict[str, Any]]:
     """The result, and its entry in report.json."""
-    from ..hdl.fpga.synthesis import synthesize
-    from ..hdl.fpga.targets import target_named
+    from ...hdl.fpga.synthesis import synthesize
+    from ...hdl.fpga.targets import target_named
 
     hardware, fpga = design.spec.hardware, target_named(target)
     for sentence in synthesis_notes(hardware, target, is_routed=fpga.router is not None):

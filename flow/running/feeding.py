@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..fixedpoint import progress
-from ..fixedpoint.datapath.streams import Beats, Stream
-from ..fixedpoint.errors import BadInput
-from ..fixedpoint.numbers.formats import Format
-from .samples.recording import Recording
-from .samples.tally import Tally
+from ...fixedpoint import progress
+from ...fixedpoint.datapath.streams import Beats, Stream
+from ...fixedpoint.errors import BadInput
+from ...fixedpoint.words.formats import Format
+from ..samples.recording import Recording
+from ..samples.tally import Tally
 from .settings import Setting, SettingFile, read_settings
 
 #: More columns than this, each filtered by itself, are more likely samples in rows.

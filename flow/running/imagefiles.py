@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..designs.files.contents import Hints
-from ..fixedpoint import progress
-from ..fixedpoint.errors import BadInput
-from ..report.wording import counted
-from .core import Core
+from ...designs.files.contents import Hints
+from ...fixedpoint import progress
+from ...fixedpoint.errors import BadInput
+from ...report.wording import counted
+from ..core import Core
+from ..folder import write_files
+from ..samples import png
+from ..samples.formats import open_recording
+from ..samples.recording import Recording
 from .engines import Engine, outputs
 from .feeding import Feed
-from .folder import write_files
-from .samples import png
-from .samples.formats import open_recording
-from .samples.recording import Recording
 
 
 def run_image(

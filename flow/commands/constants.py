@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ..fixedpoint.adders.graph import Adder
-from ..fixedpoint.adders.search import Effort, Goal, adder_graph, carry_save_graph
-from ..fixedpoint.errors import BadInput
-from ..fixedpoint.numbers.csd import csd_weight, odd_part
+from ...fixedpoint.adders.graph import Adder
+from ...fixedpoint.adders.search import Effort, Goal, adder_graph, carry_save_graph
+from ...fixedpoint.errors import BadInput
+from ...fixedpoint.words.csd import csd_weight, odd_part
 
 __all__ = ["Effort", "Goal", "constant_multiplier"]
 
@@ -27,9 +27,9 @@ def constant_multiplier(
 ) -> dict[str, Any]:
     """The graph that multiplies one input by all the constants, and what it costs."""
     # These load numpy, which the command line does not need in order to start.
-    from ..fixedpoint.adders import carrysave
-    from ..fixedpoint.adders.choice import lower_bound
-    from ..fixedpoint.adders.wiring import register_bits
+    from ...fixedpoint.adders import carrysave
+    from ...fixedpoint.adders.choice import lower_bound
+    from ...fixedpoint.adders.wiring import register_bits
 
     targets = frozenset(map(odd_part, constants)) - {0, 1}
     if len(targets) > MOST_CONSTANTS:

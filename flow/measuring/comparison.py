@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..designs.design import Design, Signals
-from ..designs.measures.findings import Check
-from ..fixedpoint.datapath.datapath import Datapath
-from ..fixedpoint.datapath.streams import Beats, Field, Stream
+from ...designs.design import Design, Signals
+from ...designs.measures.findings import Check
+from ...fixedpoint.datapath.datapath import Datapath
+from ...fixedpoint.datapath.streams import Beats, Field, Stream
 
 #: A double has 53 bits, of which long sums and recursive filters are allowed to lose 9.
 _REFERENCE_BITS = 44

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..designs.files.contents import Hints
-from ..designs.spec.units import format_hertz
-from ..fixedpoint import progress
-from ..fixedpoint.datapath.streams import Beats, Stream
-from ..fixedpoint.errors import BadInput
-from ..report.wording import counted
-from .core import Core
+from ...designs.files.contents import Hints
+from ...designs.spec.units import format_hertz
+from ...fixedpoint import progress
+from ...fixedpoint.datapath.streams import Beats, Stream
+from ...fixedpoint.errors import BadInput
+from ...report.wording import counted
+from ..core import Core
+from ..folder import refuse_to_replace
+from ..samples.formats import open_recording, write_result
+from ..samples.recording import Result
+from ..samples.sigmf import files_of
 from .engines import Engine, outputs
 from .feeding import Feed
-from .folder import refuse_to_replace
 from .imagefiles import run_image
-from .samples.formats import open_recording, write_result
-from .samples.recording import Result
-from .samples.sigmf import files_of
 from .settings import Setting
 
 #: For a WAV file made from samples that state no rate, by a spec that states none.

@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..fixedpoint.datapath.streams import Beats
-from ..fixedpoint.errors import CheckFailed
-from ..testbench.languages import reads_vhdl
-from ..testbench.stimuli import Scene
-from .comparison import float_output
-from .core import Core
+from ...fixedpoint.datapath.streams import Beats
+from ...fixedpoint.errors import CheckFailed
+from ...testbench.languages import reads_vhdl
+from ...testbench.stimuli import Scene
+from ..core import Core
+from ..measuring.comparison import float_output
 
 Engine = Literal["model", "float", "rtl"]
 
@@ -57,8 +57,8 @@ def _in_floats(core: Core, inputs: Beats) -> Beats:
 
 
 def _simulated(core: Core, inputs: Beats, simulator: str | None) -> Beats:
-    from ..testbench.simulation import simulate
-    from ..testbench.simulators import missing_for_verilator
+    from ...testbench.simulation import simulate
+    from ...testbench.simulators import missing_for_verilator
 
     datapath = core.design.datapath
     expected = datapath.run(inputs)

@@ -7,13 +7,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..designs.measures.findings import Plot
-from ..fixedpoint import progress
-from ..fixedpoint.errors import BadInput, UnmetSpec
-from ..report.coefficients import adder_counts
-from .core import Core
-from .folder import write_files
-from .ownership import move_into
+from ...designs.measures.findings import Plot
+from ...fixedpoint import progress
+from ...fixedpoint.errors import BadInput, UnmetSpec
+from ...report.coefficients import adder_counts
+from ..core import Core
+from ..folder import write_files
+from ..writing.ownership import move_into
 
 
 def sweep(core: Core, bits: list[int], plot: Path | None = None) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def sweep(core: Core, bits: list[int], plot: Path | None = None) -> dict[str, An
 
     Left out, that is NAME_compare.png, which replaces no file of the user's.
     """
-    from ..report.figures import draw
+    from ...report.figures import draw
 
     is_named_by_user = plot is not None
     plot = plot or (core.folder or Path()) / f"{core.name}_compare.png"

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from ..designs.design import Design, MakesPackets
-from ..designs.files.exporting import WRITERS, Export
-from ..fixedpoint.errors import BadInput
-from .folder import write_files
+from ...designs.design import Design, MakesPackets
+from ...designs.files.exporting import WRITERS, Export
+from ...fixedpoint.errors import BadInput
+from ..folder import write_files
 
 
 def reload_words(design: Design, sections: object) -> list[int]:

@@ -12,9 +12,9 @@ from pathlib import Path
 import filelock
 import pydantic
 
-from ..fixedpoint import progress
-from .evidence import file_sha256, sha256
-from .folder import DESIGN_FILE, cannot_write, read_report, refuse_to_replace, write_files
+from ...fixedpoint import progress
+from ..folder import DESIGN_FILE, cannot_write, read_report, refuse_to_replace, write_files
+from ..measuring.evidence import file_sha256, sha256
 
 MANIFEST_FILE = ".tapsmith.json"
 LOCK_FILE = ".tapsmith.lock"

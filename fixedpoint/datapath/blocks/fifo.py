@@ -26,11 +26,11 @@ class Queue(Block, tag="queue"):
         return Fraction(self.spacing)
 
     @property
-    def safe_spacing(self) -> int:
+    def initiation_interval(self) -> int:
         return 1
 
-    def output_spacing(self, input_spacing: int) -> int:
-        return max(input_spacing, self.spacing)
+    def output_interval(self, input_interval: int) -> int:
+        return max(input_interval, self.spacing)
 
     @property
     def memory(self) -> int:

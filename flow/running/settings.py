@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..designs.files.contents import Hints
-from ..designs.files.numbers import number
-from ..fixedpoint import progress
-from ..fixedpoint.datapath.streams import Field, Stream
-from ..fixedpoint.errors import BadInput
-from ..report.wording import span
-from .samples.formats import open_recording
-from .samples.tally import Tally
+from ...designs.files.contents import Hints
+from ...designs.files.numerals import number
+from ...fixedpoint import progress
+from ...fixedpoint.datapath.streams import Field, Stream
+from ...fixedpoint.errors import BadInput
+from ...report.wording import span
+from ..samples.formats import open_recording
+from ..samples.tally import Tally
 
 #: A raw word, a real value, either of these as text, or a file of them.
 Setting = str | float | Path

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from amaranth import Module, Mux, Signal, Value
 
-from ...fixedpoint.datapath.blocks.queue import Queue
+from ...fixedpoint.datapath.blocks.fifo import Queue
 from ..labels import heading
 from ..memories import ram
 from ..registers import later

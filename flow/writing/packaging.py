@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Iterator
 
-from ..designs.design import Design
-from ..fixedpoint.datapath.keywords import vhdl_interface, vhdl_name
-from ..fixedpoint.datapath.ports import core_ports
-from ..fixedpoint.datapath.registers import COMMIT, Register, RegisterMap
-from ..fixedpoint.datapath.streams import Field
-from ..report.wording import instantiation, span
+from ...designs.design import Design
+from ...fixedpoint.datapath.keywords import vhdl_interface, vhdl_name
+from ...fixedpoint.datapath.ports import core_ports
+from ...fixedpoint.datapath.registers import COMMIT, Register, RegisterMap
+from ...fixedpoint.datapath.streams import Field
+from ...report.wording import instantiation, span
 
 
 def packaging_files(design: Design, built: Collection[str]) -> dict[str, str]:

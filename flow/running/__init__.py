@@ -1,0 +1,1 @@
+"""A file of samples through a core: `tapsmith run`."""

@@ -1,0 +1,1 @@
+"""The files of a build folder, and which of them are ours to replace."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ... import __version__
 from ...designs.design import Design
@@ -14,10 +14,12 @@ from ...designs.notes.gathering import notes_for
 from ...fixedpoint.datapath.ports import core_ports
 from ...fixedpoint.datapath.registers import COMMIT, RegisterMap
 from ...fixedpoint.datapath.streams import Stream
-from ...hdl.fpga.estimate import Estimate
 from ...report.coefficients import adder_counts
 from ...report.wording import contract, verdict
 from ..measuring.comparison import Comparison
+
+if TYPE_CHECKING:
+    from ...hdl.fpga.estimate import Estimate
 
 _COLUMNS = 96
 

@@ -10,26 +10,29 @@ from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ...fixedpoint.datapath.streams import Field, Stream
 from ...fixedpoint.errors import BadInput
-from ...fixedpoint.graph.circuit import Circuit, Term
+from ...fixedpoint.graph.circuit import Term
 from ...fixedpoint.graph.complexwire import ComplexWire
 from ...fixedpoint.graph.notation import Graph, Wire
 from ...fixedpoint.passes.lowering import Multipliers
-from ...fixedpoint.passes.precision import choose_precision
 from ...fixedpoint.words.formats import Format
 from ..spec.keys import Spec
 from .joining import datapath
 from .lanes import unfolded
 from .mapping import Draft, constant_multipliers
+from .quantizing import INNER_ERROR_LSB, quantized, settled
 
-__all__ = ["circuit_block", "constant_multipliers", "datapath", "input_stream", "on_each_part"]
+__all__ = [
+    "INNER_ERROR_LSB",
+    "circuit_block",
+    "constant_multipliers",
+    "datapath",
+    "input_stream",
+    "on_each_part",
+]
 
 Signal = Wire | ComplexWire
 #: Takes a signal for each data field and setting of the input. Gives "y", or named outputs.
 Structure = Callable[..., Any]
-
-#: The share of an output LSB that inner rounding may take. Below a half, an output rounded to
-#: nearest is within one LSB, and is exactly zero once the true response has died away.
-INNER_ERROR_LSB = 0.49
 
 
 def input_stream(spec: Spec, settings: Sequence[Field] = ()) -> Stream:
@@ -119,9 +122,9 @@ def circuit_block(
         word.field: wire for word, wire in wires.items() if word.field.role in ("user", "last")
     }
 
-    outputs = [_quantized(spec, wire, wanted[name], name) for name, wire in parts]
+    outputs = [quantized(spec, wire, wanted[name], name) for name, wire in parts]
     circuit = graph.freeze([*outputs, *sidebands.values()])
-    circuit = _settle(circuit, [wanted[name] for name, _ in parts] + [f.format for f in sidebands])
+    circuit = settled(circuit, [wanted[name] for name, _ in parts] + [f.format for f in sidebands])
     if unfolds:
         if lanes > 1:
             raise BadInput("hardware.samples_per_clock: this filter has no parallel form. Use 1.")
@@ -146,28 +149,6 @@ def circuit_block(
 
 def _parts(signal: Signal) -> list[Wire]:
     return [signal] if isinstance(signal, Wire) else [signal.real, signal.imag]
-
-
-def _quantized(spec: Spec, wire: Wire, word: Format | int | None, name: str) -> Wire:
-    if word is None:
-        return wire
-    if isinstance(word, int):
-        return wire.rounded(word, "half-up").named(name)
-    rounded = wire.rounded(word.fraction_bits, spec.output.mode).named(f"{name}_rounded")
-    if spec.output.overflow == "wrap":
-        return rounded.wrapped(word).named(name)
-    return rounded.clipped(word.min_raw * word.lsb, word.max_raw * word.lsb).named(name)
-
-
-def _settle(circuit: Circuit, outputs: list[Format | int | None]) -> Circuit:
-    points = [w.fraction_bits if isinstance(w, Format) else w for w in outputs if w is not None]
-    if len(points) == len(outputs):
-        return choose_precision(circuit, [2.0**-bits * INNER_ERROR_LSB for bits in points])
-    if any(getattr(node, "fraction_bits", 0) is None for node in circuit.nodes):
-        raise BadInput(
-            'output.bits: this filter rounds inside, so it has no "full" output. Give a number.'
-        )
-    return circuit
 
 
 def narrowest_format(

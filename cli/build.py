@@ -21,7 +21,7 @@ def build(
     """Design a core; write its Verilog, testbench and report."""
     vhdl = vhdl or simulator == "ghdl"
     with showing_progress(as_json):
-        from ..flow.commands.jobs import open_to_build, place_for, summary_lines
+        from ..flow.commands.jobs import open_to_build, place_for, summary_lines, warning_lines
 
         core = open_to_build(spec)
         verification = core.verify(simulator) if verify else None
@@ -36,5 +36,7 @@ def build(
         if vhdl:
             print(f"VHDL:    {folder / f'{core.name}.vhd'}")
         print(f"Report:  {folder / 'report.html'}")
+        for line in warning_lines(core):
+            print(line)
     if not core.meets_spec or (verification is not None and not verification.passed):
         raise typer.Exit(1)

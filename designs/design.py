@@ -70,7 +70,8 @@ class Design(Tagged, ABC):
         return []
 
     def notes(self) -> list[str]:
-        """Sentences that the user should read, such as how to meet a missed requirement."""
+        """Sentences that the user should read. One that calls for action, such as how to meet a
+        missed requirement, is a `WarningNote`."""
         return []
 
     def idle_keys(self) -> dict[str, str]:

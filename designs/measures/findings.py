@@ -40,6 +40,18 @@ class Check:
         return f"{self.name}: {self.figure(self.achieved)} ({self.requirement}{miss})"
 
 
+class WarningNote(str):
+    """A note that the user should act on, or must know before shipping the core. A note that is a
+    plain string is a remark. Warnings are shown last, and marked."""
+
+    __slots__ = ()
+
+
+def note_about(subject: str, note: str) -> str:
+    """`note` after "Stage 2: " or the like. A warning stays one."""
+    return type(note)(f"{subject}: {note}")
+
+
 def with_ideal(checks: Iterable[Check], ideal: Iterable[Check]) -> list[Check]:
     """The quantized design's `checks`, each with its figure in those of the float design."""
     pairs = zip(checks, ideal, strict=True)

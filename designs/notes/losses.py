@@ -13,11 +13,15 @@ import numpy as np
 
 from ...fixedpoint.datapath.streams import Field
 from ..design import Design, Signals
+from ..measures.findings import WarningNote
 from ..measures.lobes import MOST_LOBE_RISE_DB, stopband_lobes
 from ..measures.mask import decibels
 
-#: A tone clips if it passes the output's range by more than this, and by more than an LSB.
+#: A tone wraps round if it passes the output's range by more than this, and by more than an LSB.
 _LEAST_OVERSHOOT_DB = 0.01
+#: Any passband of unit gain ripples above 1. Saturation by this much, or by the ripple that the
+#: spec allows, is no news.
+_ORDINARY_RIPPLE_DB = 0.5
 #: The faint input: white noise of this rms, in the input's LSBs.
 _FAINT_NOISE_LSB = 4
 #: Any filter that keeps its word length loses a little resolution. This much is worth a note.
@@ -142,7 +146,7 @@ def _output_notes(design: Design, probe: _Probe, spectra: _Spectra | None) -> li
         tones = [0.0, *np.geomspace(1 / 256, 1, 9)]
     overshoot_db = float(decibels(max(map(probe.overshoot, tones))))
     notes, integer_bits, fraction_bits = [], 0, 0
-    if overshoot_db > _LEAST_OVERSHOOT_DB:
+    if overshoot_db > _harmless_overshoot_db(design):
         integer_bits = math.ceil(overshoot_db / float(decibels(2)))
         verb = "clips" if output.overflow == "saturate" else "wraps round"
         notes.append(
@@ -166,7 +170,14 @@ def _output_notes(design: Design, probe: _Probe, spectra: _Spectra | None) -> li
             f"{word.bits + integer_bits + fraction_bits} and output.fraction_bits = "
             f"{word.fraction_bits + fraction_bits}."
         )
-    return notes
+    return [WarningNote(note) for note in notes]
+
+
+def _harmless_overshoot_db(design: Design) -> float:
+    if design.spec.output.overflow != "saturate":
+        return _LEAST_OVERSHOOT_DB
+    allowed = getattr(getattr(design.spec, "filter", None), "ripple_db", None)
+    return max([_ORDINARY_RIPPLE_DB, *np.ravel(allowed or 0.0)])
 
 
 def _depth_notes(design: Design, spectra: _Spectra | None) -> list[str]:
@@ -188,5 +199,8 @@ def _depth_notes(design: Design, spectra: _Spectra | None) -> list[str]:
     if hasattr(keys, "tolerance") and not design.spec.coefficients.bits:
         cure = "Lower filter.tolerance"
     return [
-        f"Quantizing takes the stopband from {before.min():.1f} dB to {after.min():.1f} dB. {cure}."
+        WarningNote(
+            f"Quantizing takes the stopband from {before.min():.1f} dB to {after.min():.1f} dB. "
+            f"{cure}."
+        )
     ]

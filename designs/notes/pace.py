@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ..design import Design
+from ..measures.findings import WarningNote
 from ..spec.keys import Spec
 from ..spec.units import format_hertz
 
@@ -43,9 +44,12 @@ def _shortfall(design: Design) -> list[str]:
     if available is None or path.interval <= available * path.input.lanes:
         return []
     return [
-        f"The core cannot keep up with sample_rate: it takes a beat every {float(path.interval):g} "
-        f"clocks, and one comes every {float(available * path.input.lanes):.4g}. "
-        "Raise hardware.clock."
+        WarningNote(
+            f"The core cannot keep up with sample_rate: it takes a beat every "
+            f"{float(path.interval):g} clocks, "
+            f"and one comes every {float(available * path.input.lanes):.4g}. "
+            "Raise hardware.clock."
+        )
     ]
 
 
@@ -69,4 +73,4 @@ def _pipeline(design: Design, clock: float) -> list[str]:
         cure = "Its loops have no time for more registers: channels or spare clocks would give it."
     else:
         cure = "One operation alone takes longer: use fewer bits, or a faster device."
-    return [f"{note} That is below hardware.clock. {cure}"]
+    return [WarningNote(f"{note} That is below hardware.clock. {cure}")]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from pathlib import Path
 
-from ...designs.notes.gathering import notes_for
+from ...designs.notes.gathering import remarks_for, warnings_for
 from ...report.wording import cost_line, counted, estimate_line
 from ..core import Core, build, load
 from ..folder import read_report
@@ -37,13 +37,18 @@ def summary_lines(core: Core) -> list[str]:
         f"  {cost_line(core.cost)}; latency {counted(core.latency_clocks, 'clock')}",
         f"  {_target_line(core)}",
         *(f"  {check}" for check in checks),
-        *(f"  {note}" for note in notes_for(core.design)),
+        *(f"  {note}" for note in remarks_for(core.design)),
     ]
     if checks:
         lines.append("Meets the spec." if core.meets_spec else "Does NOT meet the spec.")
     else:
         lines.append("No requirement given, so none was checked.")
     return lines
+
+
+def warning_lines(core: Core) -> list[str]:
+    """What the user should act on. These come after everything else."""
+    return [f"warning: {note}" for note in warnings_for(core.design)]
 
 
 def _target_line(core: Core) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ... import __version__
 from ...designs.design import Design
 from ...designs.files.exporting import Export
-from ...designs.notes.gathering import notes_for
+from ...designs.notes.gathering import notes_for, warnings_for
 from ...fixedpoint.datapath.ports import core_ports
 from ...fixedpoint.datapath.registers import COMMIT, RegisterMap
 from ...fixedpoint.datapath.streams import Stream
@@ -52,6 +52,7 @@ def report(
         "verdict": verdict(comparison.checks),
         "checks": [asdict(check) | {"passed": check.passed} for check in comparison.checks],
         "notes": list(notes_for(design)),
+        "warnings": warnings_for(design),
         "sample_rate": design.spec.sample_rate,
         "outputs_per_input": float(rate),
         "clocks_per_input_beat": float(design.datapath.interval),

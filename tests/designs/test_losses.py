@@ -8,7 +8,7 @@ from scipy import signal
 from small_specs import KINDS, small_core
 
 import tapsmith
-from tapsmith.designs.notes.gathering import notes_for
+from tapsmith.designs.notes.gathering import notes_for, remarks_for, warnings_for
 from tapsmith.designs.notes.losses import loss_notes
 
 
@@ -57,6 +57,27 @@ def test_every_kind_says_what_a_poor_output_format_loses(kind):
 def test_a_filter_that_loses_nothing_has_no_note(output):
     tables = {"filter": {"coefficients": [0.25, 0.5, 0.25]}, "output": output}
     assert not loss_notes(tapsmith.build({"kind": "fir"} | tables).design)
+
+
+@pytest.mark.parametrize(("overflow", "warnings"), [("saturate", 0), ("wrap", 1)])
+def test_ordinary_ripple_is_worth_a_warning_only_if_it_wraps(overflow, warnings):
+    taps = signal.remez(21, [0, 0.1, 0.2, 0.5], [1, 0])
+    tables = {"filter": {"coefficients": taps}, "output": {"overflow": overflow}}
+    core = tapsmith.build({"kind": "fir"} | tables)
+    assert sum("full-scale tone" in note for note in notes_for(core.design)) == warnings
+
+
+def test_warnings_come_after_the_remarks_and_a_stage_keeps_its_own():
+    missing = {"coefficients": [1, 1], "passband": [0, 0.1], "stopband": [0.2, 1]}
+    stages = [{"kind": "fir", "ripple_db": 1, "attenuation_db": 60} | missing]
+    core = tapsmith.build(
+        {"kind": "chain", "stage": [*stages, {"kind": "fir", "coefficients": [1]}]}
+    )
+    remarks, warnings = remarks_for(core.design), warnings_for(core.design)
+    assert [note[:8] for note in remarks] == ["Stage 1:", "Stage 2:"]
+    assert warnings[0].startswith("Stage 1: The given taps miss")
+    report = core.report()
+    assert report["notes"] == remarks + warnings and report["warnings"] == warnings
 
 
 def test_rounded_taps_say_what_their_stopband_lost():

@@ -14,7 +14,7 @@ from ....fixedpoint.datapath.streams import Beats
 from ...design import Design, Signals
 from ...files.exporting import Export
 from ...iir.quantize import price_for
-from ...measures.findings import Check, Curve, Exhibit, Plot, Table
+from ...measures.findings import Check, Curve, Exhibit, Plot, Table, WarningNote
 from ...measures.mask import decibels
 from ...parts.oscillator import angle_format
 from ...planning.assembly import circuit_block, datapath
@@ -138,8 +138,10 @@ class Canceller(Design, tag="canceller"):
         if (largest := self.loop.largest_tone) < 1:
             cure = "filter.step or filter.update_delay" if self.loop.delay else "filter.step"
             notes.append(
-                f"The frequency oscillates for tones above {largest:.0%} of full scale. "
-                f"For larger ones, lower {cure}."
+                WarningNote(
+                    f"The frequency oscillates for tones above {largest:.0%} of full scale. "
+                    f"For larger ones, lower {cure}."
+                )
             )
         return notes
 

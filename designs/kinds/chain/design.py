@@ -17,7 +17,7 @@ from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.notation import Wire
 from ...design import AnyDesign, Design, Reloadable, Signals
 from ...files.exporting import Export
-from ...measures.findings import Check, Curve, Exhibit, Table
+from ...measures.findings import Check, Curve, Exhibit, Table, WarningNote, note_about
 from ...measures.mask import Magnitude, Response, cascaded, decibels
 from ...measures.plots import magnitude_plots
 from ...notes.idle import changed_keys, idle_notes
@@ -203,12 +203,16 @@ class Chain(Design, tag="chain"):
         for number, (stage, written, following) in enumerate(rows, start=1):
             lines = [f"{stage.summary()}.", *stage.notes()]
             for key, reason in overruled_keys(written, stage.spec, following).items():
-                lines.append(f"{key} has no effect: {reason}.")
+                lines.append(WarningNote(f"{key} has no effect: {reason}."))
             if self.spec.stage:
                 lines += self._idle_in(stage)
             if following and can_clip(stage):
-                lines.append("Its output can clip, so no error bound holds. Build the spec again.")
-            notes += [f"Stage {number}: {line}" for line in lines]
+                lines.append(
+                    WarningNote(
+                        "Its output can clip, so no error bound holds. Build the spec again."
+                    )
+                )
+            notes += [note_about(f"Stage {number}", line) for line in lines]
         if self.spec.mask and not self._stage_magnitudes():
             notes.append("A stage has no single frequency response, so the bands are not checked.")
         return notes
@@ -216,7 +220,9 @@ class Chain(Design, tag="chain"):
     def _idle_in(self, stage: Design) -> list[str]:
         """Notes on the keys that a stage gives itself. The chain's have notes of their own."""
         inherited = {*changed_keys(self.spec), "hardware.clocks_per_sample"}
-        return [note for key, note in idle_notes(stage).items() if key not in inherited]
+        return [
+            WarningNote(note) for key, note in idle_notes(stage).items() if key not in inherited
+        ]
 
     def idle_keys(self) -> dict[str, str]:
         """Those of the inherited tables that no stage takes notice of."""

@@ -22,7 +22,7 @@ from ...files.exporting import Export
 from ...iir.exhibits import guarantee_facts, guarantee_notes
 from ...iir.pairing import arranged
 from ...iir.response import filtered, is_stable, order, pole_radius
-from ...measures.findings import Check, Exhibit, response_error, with_ideal
+from ...measures.findings import Check, Exhibit, WarningNote, response_error, with_ideal
 from ...parts.oscillator import angle_format
 from ...planning.assembly import Signal, circuit_block, datapath, input_stream
 from ...search.rounding import to_significant
@@ -294,9 +294,11 @@ class ComplexIir(Design, tag="complex-iir"):
     def notes(self) -> list[str]:
         notes, missed = [], [check for check in self.checks() if not check.passed]
         if any(c.ideal is not None and not replace(c, achieved=c.ideal).passed for c in missed):
-            notes.append("The prototype misses the spec before it is quantized.")
+            notes.append(WarningNote("The prototype misses the spec before it is quantized."))
         elif missed:
-            notes.append("The float design meets the spec: raise or remove coefficients.bits.")
+            notes.append(
+                WarningNote("The float design meets the spec: raise or remove coefficients.bits.")
+            )
         if self.scale != 1:
             notes.append(f"The gain is {self.scale:.6g} times the float design's.")
         if self.tuning:

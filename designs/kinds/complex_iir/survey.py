@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...iir.response import response
-from ...measures.findings import Check
+from ...measures.findings import Check, WarningNote
 from .prototype import half_power_width
 from .spec import ComplexIirSpec
 from .tuning import Tuning
@@ -112,8 +112,10 @@ class Survey:
             misses = [f"{check.name.lower()} at {self.label(at.step)}" for check, at in exits]
             if misses:
                 notes.append(
-                    f"Tuned {direction} from {self.label(home)}, the response leaves the spec: "
-                    f"{', '.join(misses)}."
+                    WarningNote(
+                        f"Tuned {direction} from {self.label(home)}, the response leaves the spec: "
+                        f"{', '.join(misses)}."
+                    )
                 )
         if self.spec.mask() and all(reading.meets_spec for reading in self.readings):
             notes.append("The response meets the spec across the tuning range.")

@@ -13,7 +13,7 @@ import numpy as np
 from ....fixedpoint.errors import UnmetSpec
 from ...design import AnyDesign, Design, Ranged, Signals, Staged
 from ...files.exporting import Export
-from ...measures.findings import Check, Exhibit
+from ...measures.findings import Check, Exhibit, note_about
 from ...measures.mask import Band, Mask, Response, cascaded, share_of_tolerance
 from ...measures.plots import alias_plot, magnitude_plots
 from ...parts.tones import tone_plot
@@ -154,7 +154,7 @@ class Converter(Design, tag="converter"):
 
     def notes(self) -> list[str]:
         notes = [
-            f"Stage {number}: {line}"
+            note_about(f"Stage {number}", line)
             for number, stage in enumerate(self._stages, start=1)
             for line in (f"{stage.summary()}.", *stage.notes())
         ]

@@ -18,7 +18,7 @@ from ....fixedpoint.graph.circuit import Table as Rom
 from ...design import Design, Signals
 from ...files.exporting import Export
 from ...fir.fixedtaps import FixedTaps
-from ...measures.findings import Check, Exhibit, Table
+from ...measures.findings import Check, Exhibit, Table, WarningNote
 from ...parts.words import real_range
 from .bank import Bank, snr_db
 from .exhibits import (
@@ -158,8 +158,10 @@ class FilterBankDesign(Design, tag="filter-bank"):
         keys, notes = self.spec.filter, []
         if keys.core_side == "both" and keys.modulation == "dft" and keys.step == keys.bands:
             notes.append(
-                "A critically sampled DFT bank keeps its aliasing. To get the input back, use "
-                f'decimate = {keys.bands // 2} or modulation = "mdft".'
+                WarningNote(
+                    "A critically sampled DFT bank keeps its aliasing. To get the input back, use "
+                    f'decimate = {keys.bands // 2} or modulation = "mdft".'
+                )
             )
         if keys.core_side == "synthesis" and keys.structure == "ifir" and keys.is_nyquist:
             notes.append(
@@ -169,8 +171,10 @@ class FilterBankDesign(Design, tag="filter-bank"):
         aliases = keys.is_nyquist and keys.step < keys.bands < 2 * keys.edge * keys.step
         if keys.core_side == "both" and aliases:
             notes.append(
-                "The edges of the bands alias. To get the input back, keep rolloff well below "
-                f"{keys.bands / keys.step - 1:.3g}, or decimate by less."
+                WarningNote(
+                    "The edges of the bands alias. To get the input back, keep rolloff well below "
+                    f"{keys.bands / keys.step - 1:.3g}, or decimate by less."
+                )
             )
         return notes
 

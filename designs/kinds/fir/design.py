@@ -16,7 +16,7 @@ from ...files.exporting import Export
 from ...fir.blocks import fir_blocks, multiplier_floor
 from ...fir.fixedtaps import FixedTaps
 from ...fir.quantize import rounded_taps
-from ...measures.findings import Check, Curve, Exhibit, Plot, with_ideal
+from ...measures.findings import Check, Curve, Exhibit, Plot, WarningNote, with_ideal
 from ...measures.mask import Magnitude, fir_magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
 from ...planning.assembly import datapath
@@ -177,9 +177,11 @@ class Fir(Design, tag="fir"):
             is_as_asked = abs(self.gain - 1) < 0.03 or self.spec.curve()
             return [] if is_as_asked else [f"The gain is {self.gain:.6g}."]
         if all(replace(check, achieved=check.ideal).passed for check in missed):
-            return ["The float taps meet the spec: raise or remove coefficients.bits."]
+            return [WarningNote("The float taps meet the spec: raise or remove coefficients.bits.")]
         return [
-            "The given taps miss the spec before quantizing: remove them to have taps designed."
+            WarningNote(
+                "The given taps miss the spec before quantizing: remove them to have taps designed."
+            )
         ]
 
     def exports(self) -> dict[str, Export]:

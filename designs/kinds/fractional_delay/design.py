@@ -17,7 +17,7 @@ from ...design import Design, Signals
 from ...files.exporting import Export
 from ...iir.exhibits import guarantee_facts, guarantee_notes
 from ...iir.response import filtered, pole_radius, worst_case_gain
-from ...measures.findings import Check, Exhibit
+from ...measures.findings import Check, Exhibit, WarningNote
 from ...measures.plots import impulse_plot
 from ...planning.assembly import circuit_block, datapath, on_each_part
 from . import exhibits
@@ -67,7 +67,9 @@ def _notes(spec: FractionalDelaySpec, error: float, meets_spec: bool, excess: fl
     if excess >= 1 and spec.filter.bulk_delay is None:
         notes.append(f"With bulk_delay = {round(excess)}, the same order would err less.")
     if not meets_spec:
-        notes.append("To meet the limit, raise or remove filter.digits and coefficients.bits.")
+        notes.append(
+            WarningNote("To meet the limit, raise or remove filter.digits and coefficients.bits.")
+        )
     return notes
 
 

@@ -33,7 +33,7 @@ from ...iir.response import (
 from ...iir.sections import DIRECT, Cascade, IirSection, float_cascade
 from ...iir.strides import filtered_in_strides
 from ...iir.targets import Nearness
-from ...measures.findings import Check, Exhibit, with_ideal
+from ...measures.findings import Check, Exhibit, WarningNote, with_ideal
 from ...measures.mask import Magnitude
 from ...planning.assembly import circuit_block, datapath, on_each_part
 from . import loadable
@@ -257,9 +257,9 @@ class Iir(Design, tag="iir"):
         if missed and all(replace(check, achieved=check.ideal).passed for check in missed):
             has_bits = self.spec.coefficients.bits is not None
             cure = "raise or remove coefficients.bits" if has_bits else "design the core again"
-            notes.append(f"The float design meets the spec: {cure}.")
+            notes.append(WarningNote(f"The float design meets the spec: {cure}."))
         elif missed:
-            notes.append("The filter misses the spec before it is quantized.")
+            notes.append(WarningNote("The filter misses the spec before it is quantized."))
         if self.scale != 1:
             notes.append(f"The gain is {self.scale:.6g} times the float design's.")
         for frequency, depth_db in () if self.spec.filter.has_bands else self._notches:
@@ -290,7 +290,9 @@ class Iir(Design, tag="iir"):
             )
         if not self.spec.may_look_ahead and not is_fast_enough(self.spec, self.datapath):
             notes.append(
-                "To let the loops look ahead and reach the clock, remove filter.structure."
+                WarningNote(
+                    "To let the loops look ahead and reach the clock, remove filter.structure."
+                )
             )
         return notes
 

@@ -18,7 +18,7 @@ from ....fixedpoint.errors import BadInput, UnmetSpec
 from ...design import Design, Signals
 from ...files.exporting import Export
 from ...fir.quantize import DEFAULT_BITS
-from ...measures.findings import Check, Exhibit, Picture
+from ...measures.findings import Check, Exhibit, Picture, WarningNote
 from ...planning.assembly import datapath
 from ...spec.arrays import Matrix
 from . import exhibits, quantize, recursions, shapes
@@ -251,7 +251,9 @@ class ImageDesign(Design, tag="2d"):
                 "clock rate."
             )
         if not self.meets_spec:
-            notes.append("Quantizing has cost too much: raise or remove coefficients.bits.")
+            notes.append(
+                WarningNote("Quantizing has cost too much: raise or remove coefficients.bits.")
+            )
         line_beats = self.datapath.input.line_beats
         if line_beats * keys.height > exhibits.MOST_BEATS_VERIFIED:
             notes.append(

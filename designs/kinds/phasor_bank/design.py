@@ -19,7 +19,7 @@ from ...fir.fixedtaps import FixedTaps
 from ...iir.exhibits import pole_zero_plot
 from ...iir.quantize import DEFAULT_TOLERANCE
 from ...iir.targets import Nearness
-from ...measures.findings import Check, Exhibit, Table
+from ...measures.findings import Check, Exhibit, Table, WarningNote
 from ...measures.mask import Response, decibels
 from ...measures.plots import magnitude_plots
 from ...planning.assembly import datapath, input_stream
@@ -229,7 +229,7 @@ class PhasorBank(Design, tag="phasor-bank"):
             cure = "Raise output.bits, and give the output the input's range."
             if self.coefficient_db < spec.budget.target_db:
                 cure = "Raise or remove coefficients.bits and filter.length."
-            notes.append(f"The input does not come back well enough. {cure}")
+            notes.append(WarningNote(f"The input does not come back well enough. {cure}"))
         if keys.side != "both":
             key, word = ("output", spec.output_format)
             if keys.side == "synthesis":
@@ -237,9 +237,11 @@ class PhasorBank(Design, tag="phasor-bank"):
             limit = spec.budget.limit_db(self.bank, word.fraction_bits)
             if limit < spec.budget.target_db:
                 notes.append(
-                    f"From bands of {word.bits} bits the signal comes back at about "
-                    f"{limit:.0f} dB. For "
-                    f"{spec.budget.target_db:g} dB, use {key}.bits = {self._band_bits}."
+                    WarningNote(
+                        f"From bands of {word.bits} bits the signal comes back at about "
+                        f"{limit:.0f} dB. For "
+                        f"{spec.budget.target_db:g} dB, use {key}.bits = {self._band_bits}."
+                    )
                 )
         return notes
 

@@ -18,7 +18,7 @@ from ....fixedpoint.datapath.streams import Beats
 from ...design import Design, Signals
 from ...files.exporting import Export
 from ...fir.fixedtaps import FixedTaps
-from ...measures.findings import Check, Curve, Exhibit, Limit, Plot, Table
+from ...measures.findings import Check, Curve, Exhibit, Limit, Plot, Table, WarningNote
 from ...measures.mask import fir_response
 from ...measures.plots import impulse_plot
 from ...planning.assembly import datapath
@@ -158,14 +158,17 @@ class Pmu(Design, tag="pmu"):
             return [_SCOPE]
         if _clips(self.spec):
             clipping = "The input clips at 120% of the test signals' amplitude."
-            return [_SCOPE, f"{clipping} Lower filter.amplitude to 0.83 or less."]
+            return [_SCOPE, WarningNote(f"{clipping} Lower filter.amplitude to 0.83 or less.")]
         if self.ideal_results.passed:
             cure = "Raise input.bits, output.bits, coefficients.bits or filter.length."
-            return [_SCOPE, f"The float design passes, so rounding is the cause. {cure}"]
+            return [
+                _SCOPE,
+                WarningNote(f"The float design passes, so rounding is the cause. {cure}"),
+            ]
         shortest = self.spec.filter.method == "shortest"
         cure = "Remove filter.length." if self.spec.filter.length else "Design the core again."
         cure = cure if shortest else 'Use method = "shortest".'
-        return [_SCOPE, f"This filter fails in floating point too. {cure}"]
+        return [_SCOPE, WarningNote(f"This filter fails in floating point too. {cure}")]
 
     def facts(self) -> dict[str, Any]:
         rates, delay = self.spec.rates, delay_samples(len(self.taps.words))

@@ -21,14 +21,20 @@ from ...fixedpoint.graph.notation import Graph, Wire
 from ...fixedpoint.passes.costing import logic_cost
 from ...fixedpoint.passes.lowering import Multipliers
 from ...fixedpoint.words.formats import split_dyadic
+from ..parts.fir_forms import (
+    direct_form,
+    fills_beats,
+    output_counts,
+    polyphase_form,
+    transposed_form,
+)
+from ..parts.fir_lanes import direct_lanes, fast_lanes, paired_lanes, weighted_past
 from ..planning.assembly import circuit_block, input_stream, on_each_part
 from ..planning.mapping import Draft, constant_multipliers, real_multipliers
 from ..spec.keys import Spec
 from .cost import folded
 from .fixedtaps import FixedTaps
-from .parallel import direct_lanes, fast_lanes, paired_lanes, weighted_past
 from .sharing import fewest_multipliers
-from .structure import direct_form, fills_beats, output_counts, polyphase_form, transposed_form
 
 #: From the lanes of a real signal to those of the output.
 Form = Callable[[Sequence[Wire]], list[Wire]]

@@ -17,9 +17,9 @@ from ...fixedpoint.datapath.blocks.reorder import Reorder
 from ...fixedpoint.datapath.datapath import Block
 from ...fixedpoint.datapath.streams import Stream
 from ...fixedpoint.graph.notation import Wire
+from ..parts.fir_lanes import mirrored_branch
 from ..planning.assembly import circuit_block, on_each_part
 from ..spec.keys import Spec
-from .parallel import mirrored_branch
 
 #: The order in which the sums are read back is a table in logic, of at most so many entries.
 _MOST_BEATS = 256

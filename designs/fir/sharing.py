@@ -12,11 +12,11 @@ from ...fixedpoint.datapath.blocks.inturn import MacFirInTurn
 from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.datapath.datapath import Block
 from ...fixedpoint.graph.notation import Wire
+from ..parts.fir_forms import accumulating_form, output_counts
 from ..planning.assembly import circuit_block, on_each_part
 from ..planning.mapping import real_multipliers
 from ..spec.keys import Spec
 from .interpolators import abreast, paired_in_turn
-from .structure import accumulating_form, output_counts
 
 #: A sum whose products take turns has an adder and registers of its own, about 70 LUTs in all.
 #: No more sums than this are spent to save one DSP block.

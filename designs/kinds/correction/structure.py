@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ....fixedpoint.graph.notation import Wire
 from ...fir.fixedtaps import FixedTaps
-from ...fir.structure import transposed_form
 from ...iir.sections import Cascade
+from ...parts.fir_forms import transposed_form
 
 
 def taps_then_sections(x: Wire, taps: FixedTaps, cascade: Cascade) -> Wire:

@@ -11,8 +11,8 @@ from ...fir import pulses, targets
 from ...fir.curves import CurveTarget, inverse_sinc
 from ...fir.minphase import MinimumPhase
 from ...fir.shifted import Shifted
-from ...fir.structure import fills_beats
 from ...measures.mask import Band, Mask, decibels
+from ...parts.fir_forms import fills_beats
 from ...spec.arrays import ComplexTaps, Points, TapSets
 from ...spec.bands import check_band
 from ...spec.keys import Count, Spec

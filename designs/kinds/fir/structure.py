@@ -14,8 +14,8 @@ from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format
 from ...fir.cost import folded
 from ...fir.fixedtaps import FixedTaps
-from ...fir.parallel import direct_lanes, weighted_past
-from ...fir.structure import direct_form, output_counts, polyphase_form, transposed_form
+from ...parts.fir_forms import direct_form, output_counts, polyphase_form, transposed_form
+from ...parts.fir_lanes import direct_lanes, weighted_past
 from ...planning.assembly import circuit_block, constant_multipliers, input_stream, on_each_part
 from ...planning.lanes import refuse_ragged_beats
 from .spec import FirSpec

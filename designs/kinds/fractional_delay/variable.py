@@ -14,7 +14,7 @@ from scipy import signal
 from ....fixedpoint.datapath.storage import Floats
 from ....fixedpoint.graph.notation import Wire, exact
 from ....fixedpoint.words.formats import Format
-from ...fir.structure import transposed_form
+from ...parts.fir_forms import transposed_form
 from .feedback import MovingDenominator, loop_gain, recursion
 from .thiran import phasors
 

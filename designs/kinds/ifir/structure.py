@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.passes.lowering import Multipliers
 from ...fir.cascade import Link
-from ...fir.parallel import weighted_past
-from ...fir.structure import direct_form
+from ...parts.fir_forms import direct_form
+from ...parts.fir_lanes import weighted_past
 from .stage import IfirStage
 
 

@@ -19,9 +19,9 @@ from ....fixedpoint.graph.notation import Graph, Wire
 from ....fixedpoint.words.formats import Format
 from ...fir.blocks import fir_blocks
 from ...fir.fixedtaps import FixedTaps
-from ...fir.structure import direct_form
 from ...iir.sections import Cascade
 from ...parts.commutation import MOST_MULTIPLIERLESS_BANDS, after_first, commuted_product, position
+from ...parts.fir_forms import direct_form
 from ...parts.words import format_for_peak, peak_of
 from ...planning.assembly import (
     Signal,

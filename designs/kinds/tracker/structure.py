@@ -12,7 +12,7 @@ from scipy import signal
 
 from ....fixedpoint.datapath.storage import Floats
 from ....fixedpoint.graph.notation import Wire, exact
-from ...fir.structure import transposed_form
+from ...parts.fir_forms import transposed_form
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format
 from ....fixedpoint.words.rounding import rounding_error
-from ...fir.parallel import weighted_past
-from ...fir.structure import transposed_form
+from ...parts.fir_forms import transposed_form
+from ...parts.fir_lanes import weighted_past
 from ...planning.assembly import Signal, circuit_block, input_stream, on_each_part
 from .kernel import offset_of_zero
 from .spec import VariableRateSpec

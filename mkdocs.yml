@@ -14,6 +14,7 @@ nav:
   - index.md
   - Tutorial: tutorial.md
   - recipes.md
+  - quality.md
   - Kinds:
       - choosing.md
       - filter-bank.md

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from .. import BadInput
+from . import samples
 from .terminal import DesignPath, SimulatorName, showing_progress
 
 
@@ -27,58 +27,29 @@ def run(
         Literal["model", "float", "rtl"],
         typer.Option(help="The bit-true model, the float design, or the Verilog."),
     ] = "model",
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="NAME=VALUE|FILE",
-            help="A run-time setting: held, or one value a sample.",
-        ),
-    ] = None,
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME|NUMBER", help="Read only this column, from 1.")
-    ] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, typer.Option(help="The decimal mark, where IN leaves it open.")
-    ] = None,
-    variable: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The array to read, where IN has several.")
-    ] = None,
-    radix: Annotated[
-        int | None, typer.Option(metavar="2|8|10|16", help="The radix of the words in IN.")
-    ] = None,
-    bits: Annotated[
-        int | None, typer.Option(min=2, max=64, help="Their width. Default: the core's input's.")
-    ] = None,
-    file_format: Annotated[
-        str | None,
-        typer.Option("--format", metavar="NAME", help="table, list, or a raw type such as cs16."),
-    ] = None,
+    settings: samples.Settings = None,
+    column: samples.Column = None,
+    decimal: samples.Decimal = None,
+    variable: samples.Variable = None,
+    radix: samples.Radix = None,
+    bits: samples.WordBits = None,
+    file_format: samples.FileFormat = None,
     simulator: SimulatorName = None,
 ) -> None:
     """Filter a file of samples. Integers are raw words."""
-    if wrong := [setting for setting in settings or [] if "=" not in setting]:
-        raise BadInput(f"--set {wrong[0]}: write it as NAME=VALUE.")
-    if radix not in (None, 2, 8, 10, 16):
-        raise BadInput(f"--radix {radix}: give 2, 8, 10 or 16.")
+    held = samples.settings_by_name(settings)
+    hints = samples.hints_from(column, decimal, variable, radix, bits, file_format)
     with showing_progress():
         from ..flow.commands.jobs import open_design
-        from ..flow.running.samplefiles import Hints, run_file
+        from ..flow.running.samplefiles import run_file
 
         written = run_file(
             open_design(design),
             source,
             target,
             engine,
-            settings=dict(setting.split("=", 1) for setting in settings or []),
-            hints=Hints(
-                column=column,
-                variable=variable,
-                decimal=decimal,
-                bits=bits,
-                radix=radix,
-                format=file_format,
-            ),
+            settings=held,
+            hints=hints,
             simulator=simulator,
         )
     print(written)

@@ -21,7 +21,7 @@ from .measures.mask import Magnitude, fir_magnitude
 from .parts.words import real_range
 from .spec.keys import Spec
 from .spec.loading import validate_spec
-from .spec.registry import KINDS, design_module
+from .spec.registry import KINDS, design_module, quality_module
 
 #: Real or complex values in time order, by the name of their field.
 Signals = dict[str, np.ndarray]
@@ -170,6 +170,9 @@ class Design(Tagged, ABC):
     @classmethod
     def import_subclasses(cls, tag: str) -> None:
         """Import the kind of this name or, for a tag that is no kind's name, all of them."""
+        if tag == "finished":
+            quality_module()
+            return
         for kind in [tag] if tag in KINDS else KINDS:
             design_module(kind)
 

@@ -13,15 +13,16 @@ CORES = {
     "si-biquad": "Switched-current biquad",
     "lowpass": "Low-pass FIR filter",
 }
-HEADER = "Core", "Adders", "Multipliers", "Against float", "Spec", "Verilog", "Report"
+HEADER = "Core", "Adders", "Multipliers", "SINAD", "Spec", "Verilog", "Report"
 
 
 def row(title: str, core: tapsmith.Core, is_exact: bool, folder: Path) -> tuple[str, ...]:
+    tone = core.compare().tone
     return (
         title,
         str(core.cost["adders"]),
         str(core.cost["multipliers"]),
-        f"{core.compare().snr_db:.1f} dB",
+        f"{tone.sinad_db:.1f} dB" if tone else "",
         "met" if core.meets_spec else "MISSED",
         "bit-exact" if is_exact else "DIFFERS",
         str(folder / "report.html"),
@@ -40,7 +41,7 @@ def main(build: Path) -> bool:
     print()
     for cells in rows:
         print("  ".join(map(str.ljust, cells, widths)).rstrip())
-    print('\n"Against float" is the ratio of signal to error, with the float design as the truth.')
+    print("\nSINAD is that of a tone near full scale through the bit-true model.")
     return all_pass
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..designs.design import Design, Signals
 from ..designs.files.decoding import noting_files
+from ..designs.quality.design import designed, tone_test_of
 from ..designs.spec.loading import SpecSource, load_spec
 from ..fixedpoint import progress
 from ..fixedpoint.datapath.streams import Field
@@ -20,8 +21,9 @@ from ..fixedpoint.errors import BadInput, CheckFailed
 from ..testbench.languages import reads_vhdl
 from .arrays import Given
 from .folder import DESIGN_FILE, design_text, read_design, read_report, to_json
-from .measuring.comparison import Comparison, compare, float_output
+from .measuring.comparison import Comparison, Run, compare, float_output
 from .measuring.evidence import Evidence, evidence_about, file_sha256, merged, sha256
+from .measuring.rounding import Rounding
 from .measuring.targeting import chosen_target, missed_clock, synthesized
 from .verification import (
     MOST_SAMPLES,
@@ -55,7 +57,7 @@ def build(spec: SpecSource) -> Core:
         except RecursionError:
             where = spec if isinstance(spec, str | os.PathLike) else "The spec"
             raise BadInput(f"{where}: nests too deeply. Is it the right file?") from None
-        core = Core(typed_spec.design())
+        core = Core(designed(typed_spec))
     core.sources = files_read
     if isinstance(spec, str | os.PathLike):
         core.spec_file = Path(spec).absolute()
@@ -138,10 +140,13 @@ class Core:
     @cached_property
     def estimate(self) -> Estimate | None:
         """What synthesis for the spec's target should give, or None where it names none."""
+        return self.estimate_on_any_target() if self.design.spec.hardware.target else None
+
+    def estimate_on_any_target(self) -> Estimate:
+        """Like `estimate`, but for a typical FPGA where the spec names none."""
         from ..hdl.fpga.estimate import estimate
 
-        hardware = self.design.spec.hardware
-        return estimate(self._netlist.top, hardware.technology) if hardware.target else None
+        return estimate(self._netlist.top, self.design.spec.hardware.technology)
 
     def model(self, x: Any, *settings: Any, taps: Sequence[int] | None = None) -> Any:
         """The bit-true output, from reset: raw integers or an `fxpmath.Fxp` in, the same kind out.
@@ -176,7 +181,7 @@ class Core:
         return fields if len(fields) > 1 else fields[self.output.name]
 
     def compare(self) -> Comparison:
-        """Float against quantized: the spec's figures, and the noise on a test signal."""
+        """Float against quantized: the spec's figures, a tone's, and the noise on a test signal."""
         return self._comparison
 
     def with_bits(self, bits: int) -> Core:
@@ -367,6 +372,7 @@ class Core:
         described = description.report(
             self.design, self.compare(), self.latency_clocks, self.cost, self.estimate
         )
+        described |= self._rounding.facts()
         return described | {"verilog_sha256": verilog_sha256} | evidence
 
     def _report_files(self, verilog_sha256: str) -> dict[str, str]:
@@ -377,7 +383,11 @@ class Core:
         return {
             "report.json": to_json(report) + "\n",
             "report.html": render(
-                self.design, report, self.diagram(), self._diagram(one_column=True)
+                self.design,
+                report,
+                self.diagram(),
+                self._diagram(one_column=True),
+                self._rounding.plots(),
             ),
         }
 
@@ -393,9 +403,14 @@ class Core:
         return sha256(json.dumps([block.to_plain() for block in self.design.datapath.blocks]))
 
     @cached_property
-    def _comparison(self) -> Comparison:
+    def _rounding(self) -> Rounding:
         progress.step("Measuring float against quantized")
-        return compare(self.design)
+        return Rounding(self.design, Run.of_test_signal(self.design), tone_test_of(self.design))
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        test = self._rounding.test
+        return compare(self._rounding.run, test.tone if test else None)
 
     @cached_property
     def _netlist(self) -> Netlist:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from itertools import cycle, pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.ticker import EngFormatter
 from ..designs.measures.findings import Curve, Picture, Plot
 
 _FIXED_COLOURS = {"float": "#e08a1e", "quantized": "#1f5fae"}
+_FIXED_COLOURS |= {"predicted": _FIXED_COLOURS["float"], "measured": _FIXED_COLOURS["quantized"]}
 _COLOURS = "#1f5fae", "#2a9d6f", "#8e5bb5", "#c2473f", "#3aa6c4", "#8a7a3a", "#d36ba3", "#5c6670"
 _MARKERS = {"points": ".", "stems": ".", "crosses": "x", "circles": "o"}
 _STYLE: Any = {
@@ -39,9 +41,23 @@ def draw(exhibit: Plot | Picture, file_format: str = "svg", width_inches: float 
             _plot(figure.subplots(), exhibit)
         else:
             _picture(figure.subplots(), exhibit)
-        buffer = io.BytesIO()
-        undated = {"Date": None} if file_format == "svg" else None
-        figure.savefig(buffer, format=file_format, dpi=130, metadata=undated)
+        return _saved(figure, file_format)
+
+
+def draw_stacked(plots: Sequence[Plot], file_format: str) -> bytes:
+    """One below the other, under their titles."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(9, 3.3 * len(plots)), layout="constrained")
+        for axes, plot in zip(figure.subplots(len(plots), squeeze=False).flat, plots, strict=True):
+            _plot(axes, plot)
+            axes.set_title(plot.title, loc="left", fontweight="bold", fontsize=10)
+        return _saved(figure, file_format)
+
+
+def _saved(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    undated = {"Date": None} if file_format == "svg" else None
+    figure.savefig(buffer, format=file_format, dpi=130, metadata=undated)
     return buffer.getvalue()
 
 
@@ -77,7 +93,8 @@ def _plot(axes: Any, plot: Plot) -> None:
         if curve.style == "stems":
             axes.vlines(x, 0, y, color=colour, linewidth=0.7)
         fill = "none" if curve.style == "circles" else colour
-        axes.plot(x, y, _MARKERS[curve.style], markerfacecolor=fill, markersize=6, **look)
+        size = 9 if curve.label.startswith("float") else 6
+        axes.plot(x, y, _MARKERS[curve.style], markerfacecolor=fill, markersize=size, **look)
     if plot.log_x:
         axes.set_xscale("log")
     if plot.z_plane:

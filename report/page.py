@@ -78,7 +78,13 @@ def _cell(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else "–" if value is None else str(value)
 
 
-def render(design: Design, report: dict[str, Any], diagram: bytes, narrow_diagram: bytes) -> str:
+def render(
+    design: Design,
+    report: dict[str, Any],
+    diagram: bytes,
+    narrow_diagram: bytes,
+    rounding_plots: list[Plot],
+) -> str:
     """The page for a design, its report.json and the diagram of its datapath, also for phones."""
     exhibits = design.exhibits()
     environment = jinja2.Environment(
@@ -95,6 +101,9 @@ def render(design: Design, report: dict[str, Any], diagram: bytes, narrow_diagra
         version=__version__,
         checks=[Check(**{k: v for k, v in c.items() if k != "passed"}) for c in report["checks"]],
         figures=_figures([exhibit for exhibit in exhibits if not isinstance(exhibit, Table)]),
+        rounding_figures=_figures([*rounding_plots]),
+        is_shaped=design.spec.output.shaping_order > 0,
+        frequency=design.spec.format_frequency,
         tables=[exhibit for exhibit in exhibits if isinstance(exhibit, Table)],
         diagram=diagram,
         narrow_diagram=narrow_diagram,

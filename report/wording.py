@@ -112,13 +112,20 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
     bound = design.error_bound_lsb
     if output.bits == "full":
         lines.append("Output: every bit is kept.")
+    elif output.pdm:
+        lines.append("Output: a pulse density, in which 1 stands for +1 and 0 for -1.")
     else:
         overflow = "saturated" if output.overflow == "saturate" else "wrapped"
         within = f", within {bound:.4g} LSB of exact arithmetic" if bound is not None else ""
         if within and design.bound_needs_held_settings():
             within += " while the settings are as they were at the reset"
         how = "faithfully" if output.rounding == "faithful" else output.rounding
-        lines.append(f"Output: rounded {how} and {overflow}{within}.")
+        how = (
+            f"noise-shaped to order {output.shaping_order}"
+            if output.shaping_order
+            else f"rounded {how}"
+        )
+        lines.append(f"Output: {how} and {overflow}{within}.")
     return lines
 
 

@@ -38,17 +38,22 @@ def response_plots(
     delay = group_delay_plot(spec, ideal, quantized, nyquist)
     if detail.log_x:
         delay = replace(delay, x_range=detail.x_range, log_x=True)
-    return [whole, detail, pole_zero_plot(quantized), delay]
+    return [whole, detail, pole_zero_plot(quantized, ideal), delay]
 
 
-def pole_zero_plot(sos: np.ndarray) -> Plot:
-    """The z-plane, with the poles first."""
-    all_poles, all_zeros = poles(sos), zeros(sos)
-    curves = (
-        Curve("poles", np.real(all_poles), np.imag(all_poles), "crosses"),
-        Curve("zeros", np.real(all_zeros), np.imag(all_zeros), "circles"),
+def pole_zero_plot(sos: np.ndarray, ideal: np.ndarray | None = None) -> Plot:
+    """The z-plane, with the poles first. The roots of `ideal` show how far they have moved."""
+    filters = {"": sos} if ideal is None else {"float ": ideal, "quantized ": sos}
+    curves = tuple(
+        Curve(prefix + name, np.real(roots(each)), np.imag(roots(each)), style)
+        for name, roots, style in (("poles", poles, "crosses"), ("zeros", zeros, "circles"))
+        for prefix, each in filters.items()
     )
-    return Plot("Poles and zeros", "Real", "Imaginary", curves, z_plane=True)
+    title = "Poles and zeros"
+    if ideal is not None and len(poles(sos)) == len(poles(ideal)) > 0:
+        moves = np.abs(poles(sos)[:, None] - poles(ideal)).min(axis=1)
+        title += f": no pole moves by more than {moves.max():.2g}"
+    return Plot(title, "Real", "Imaginary", curves, z_plane=True)
 
 
 def group_delay_plot(

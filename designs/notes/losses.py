@@ -135,7 +135,7 @@ class _Probe:
 def _output_notes(design: Design, probe: _Probe, spectra: _Spectra | None) -> list[str]:
     """Both losses lie in the output's format, so they share one cure."""
     output, word = design.spec.output, design.datapath.output.data[0].format
-    if output.bits == "full" or word.bits == 1:
+    if output.bits == "full" or word.bits == 1 or output.shaping_order:
         return []
     bands = design.datapath.output.frame_samples // design.spec.hardware.channels
     if spectra:
@@ -157,6 +157,7 @@ def _output_notes(design: Design, probe: _Probe, spectra: _Spectra | None) -> li
     # An input LSB's worth of noise comes out as this many of the output's.
     resolution = float(np.sqrt(np.mean(faint**2))) / _FAINT_NOISE_LSB
     is_rounded = design.error_bound_lsb != 0 and probe.field.format.bits > 1
+    is_rounded &= output.sinad_db is None  # Its check says whether the word is long enough.
     if is_rounded and 0 < resolution < 2.0**-_LEAST_BURIED_BITS:
         fraction_bits = round(-math.log2(resolution))
         zeros = 100 * float(np.mean(np.abs(faint) < 0.5))

@@ -17,8 +17,8 @@ from ...fixedpoint.words.formats import Format
 from ...fixedpoint.words.rounding import Overflow, Rounding
 from .arrays import StatedWords
 from .names import check_module_name
-from .registry import design_module
-from .units import Frequency, Hertz, format_hertz
+from .registry import design_module, quality_module
+from .units import Decibels, Frequency, Hertz, format_hertz
 from .validation import validated
 
 if TYPE_CHECKING:
@@ -78,6 +78,22 @@ class Output(Section):
     rounding: Rounding | Literal["faithful"] = "half-even"
     """"faithful" allows any result within one LSB, so that low bits inside can go."""
     overflow: Overflow = "saturate"
+    sinad_db: Annotated[Decibels, Field(le=300)] | None = None
+    """The least SINAD of a tone. Words are then only as long as that needs."""
+    noise_shaping: Annotated[int, Field(ge=0, le=3)] = 0
+    """The order to which the output's rounding error is fed back, and so moved up in frequency."""
+    pdm: bool = False
+    """A one-bit stream in which 1 stands for +1 and 0 for -1."""
+
+    @property
+    def shaping_order(self) -> int:
+        """`noise_shaping`, which for a one-bit stream is 2 unless it is given."""
+        return self.noise_shaping or (2 if self.pdm else 0)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks only for a format, which is all that a kind sees."""
+        return self.sinad_db is None and not self.shaping_order
 
     @property
     def mode(self) -> Rounding:
@@ -88,6 +104,8 @@ class Output(Section):
         """The output's format for an input in `source`, or None where every bit is kept."""
         if self.bits == "full":
             return None
+        if self.pdm:
+            return Format(1, 1, signed=False)
         bits = self.bits or source.bits - source.signed + self.signed
         if self.fraction_bits is not None:
             return Format(bits, self.fraction_bits, self.signed)
@@ -97,6 +115,26 @@ class Output(Section):
     def _full_has_its_own_point(self) -> Self:
         if self.bits == "full" and self.fraction_bits is not None:
             raise ValueError('bits = "full" fixes the binary point: remove fraction_bits')
+        return self
+
+    @model_validator(mode="after")
+    def _quality_can_be_built(self) -> Self:
+        if self.shaping_order and self.bits == "full":
+            raise ValueError('bits = "full" leaves no rounding error to shape. Give a number')
+        if self.shaping_order and self.overflow == "wrap":
+            raise ValueError("a wrapped sample would undo the noise shaping. Remove overflow")
+        if self.sinad_db is not None and self.bits is None and self.fraction_bits is not None:
+            raise ValueError("with sinad_db, fraction_bits needs bits. Give both, or neither")
+        if not self.pdm:
+            if self.noise_shaping and self.bits == 1:
+                raise ValueError("one bit with shaped noise is a PDM stream. Add pdm = true")
+            return self
+        if self.bits not in (None, 1) or self.fraction_bits is not None:
+            raise ValueError("a PDM stream is one bit. Use bits = 1, and no fraction_bits")
+        if "noise_shaping" in self.model_fields_set and self.noise_shaping not in (1, 2):
+            raise ValueError("a one-bit loop is stable at orders 1 and 2. Use noise_shaping = 2")
+        if self.signed and "signed" in self.model_fields_set:
+            raise ValueError("a PDM bit is 0 or 1, and has no sign. Remove signed")
         return self
 
 
@@ -245,7 +283,8 @@ class Spec(Section):
 
     def design(self) -> Design:
         """Search for the core that this spec describes."""
-        return design_module(self.kind).design(self)
+        module = design_module(self.kind) if self.output.is_plain else quality_module()
+        return module.design(self)
 
     @property
     def output_format(self) -> Format:

@@ -52,6 +52,11 @@ def design_module(kind: object) -> ModuleType:
     return _module(kind, "design")
 
 
+def quality_module() -> ModuleType:
+    """The module whose `design(spec)` adds to any kind a SINAD to reach, or shaped noise."""
+    return importlib.import_module("..quality.design", __package__)
+
+
 def _module(kind: object, name: str) -> ModuleType:
     if not isinstance(kind, str) or kind not in KINDS:
         near = difflib.get_close_matches(str(kind).lower(), KINDS, n=1)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...designs.design import Design, Signals
 from ...designs.measures.findings import Check
+from ...designs.quality.tone import Tone
 from ...fixedpoint.datapath.datapath import Datapath
 from ...fixedpoint.datapath.streams import Beats, Field, Stream
 
@@ -114,45 +116,103 @@ def first_stray(errors_lsb: Mapping[str, float], bounds_lsb: Mapping[str, float]
     return None
 
 
+def ratio_db(wanted: np.ndarray, error: np.ndarray) -> float | None:
+    """The ratio of two signals' powers. None if either is nothing."""
+    power, noise = (float(np.sum(np.abs(values) ** 2)) for values in (wanted, error))
+    return 10 * math.log10(power / noise) if noise > power * 1e-28 and power else None
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One input through the model, the reference and the float design, as the first output field
+    that they all have shows it. Its errors leave clipping out."""
+
+    design: Design
+    inputs: Beats
+
+    @staticmethod
+    def of_test_signal(design: Design) -> Run:
+        signals = design.test_signal(np.random.default_rng(0))
+        return Run(design, design.legal(design.datapath.input.beats_of(signals)))
+
+    @cached_property
+    def outputs(self) -> Beats:
+        return self.design.datapath.run(self.inputs)
+
+    @cached_property
+    def _references(self) -> Signals:
+        return float_output(self.design, self.design.reference, self.inputs, self.outputs)
+
+    @cached_property
+    def field(self) -> Field:
+        fields = self.design.datapath.output.data
+        return next((field for field in fields if field.name in self._references), fields[0])
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return self.design.datapath.output.values(self.outputs)[self.field.name]
+
+    @property
+    def reference(self) -> np.ndarray:
+        return self._references.get(self.field.name, self.seen)
+
+    @cached_property
+    def ideal(self) -> np.ndarray:
+        values = float_output(self.design, self.design.ideal, self.inputs, self.outputs)
+        return values.get(self.field.name, self.seen)
+
+    def _less(self, exact: np.ndarray) -> np.ndarray:
+        parts = _errors(self.design, self.field, exact, self.seen)
+        return parts[0] + 1j * parts[1] if self.field.complex else parts[0]
+
+    @property
+    def error(self) -> np.ndarray:
+        """Rounding, and all that quantizing the coefficients did to the response."""
+        return self._less(self.ideal)
+
+    @property
+    def rounding_error(self) -> np.ndarray:
+        return self._less(self.reference)
+
+    @property
+    def clipped(self) -> int:
+        """The samples whose exact value rounds to a word that the output does not have."""
+        (low, high), half = self.field.range, float(self.field.format.lsb) / 2
+        if self.design.spec.output.pdm:
+            half = 0.0
+        parts = np.array([np.real(self.reference), np.imag(self.reference)])
+        return int(np.count_nonzero(((parts < low - half) | (parts > high + half)).any(axis=0)))
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """Float against quantized. `snr_db` sets the bit-true output against the float design's, and
-    `rounding_snr_db` against the quantized coefficients' exact response; None is no error."""
+    """Float against quantized. `checks` hold the response against the spec, and `tone` is what a
+    sine comes out as. The rest is measured on noise: `rounding_snr_db` against the quantized
+    coefficients' exact response, and `snr_db` against the float design's. None is no error."""
 
     checks: list[Check]
     snr_db: float | None
     rounding_snr_db: float | None
     max_error_lsb: float
     error_bound_lsb: float | None
+    tone: Tone | None = None
 
     @property
     def meets_spec(self) -> bool:
         return all(check.passed for check in self.checks)
 
 
-def compare(design: Design) -> Comparison:
-    """Run the design's test signal through the model, the reference and the float design."""
-    source, sink = design.datapath.input, design.datapath.output
-    inputs = design.legal(source.beats_of(design.test_signal(np.random.default_rng(0))))
-    outputs = design.datapath.run(inputs)
-    seen = sink.values(outputs)
-
-    def snr_db(respond: Callable[[Signals], Signals]) -> float | None:
-        exact = float_output(design, respond, inputs, outputs)
-        field = next((field for field in sink.data if field.name in exact), None)
-        if field is None:
-            return None
-        noise = float(np.sum(_errors(design, field, exact[field.name], seen[field.name]) ** 2))
-        power = float(np.sum(np.abs(exact[field.name]) ** 2))
-        return 10 * math.log10(power / noise) if noise > power * 1e-28 and power else None
-
-    bounds, errors = design.error_bounds_lsb(), worst_errors_lsb(design, inputs, outputs)
+def compare(run: Run, tone: Tone | None) -> Comparison:
+    """`run` is that of the design's test signal."""
+    design = run.design
+    bounds, errors = design.error_bounds_lsb(), worst_errors_lsb(design, run.inputs, run.outputs)
     # It stands beside the bound, so fields that have none count only if no field has one.
     bounded = [error for name, error in errors.items() if math.isfinite(bounds.get(name, math.inf))]
     return Comparison(
         checks=design.checks(),
-        snr_db=snr_db(design.ideal),
-        rounding_snr_db=snr_db(design.reference),
+        snr_db=ratio_db(run.ideal, run.error),
+        rounding_snr_db=ratio_db(run.reference, run.rounding_error),
         max_error_lsb=max(bounded or errors.values(), default=0.0),
         error_bound_lsb=design.error_bound_lsb,
+        tone=tone,
     )

@@ -21,18 +21,11 @@ from .engines import Engine, outputs
 from .feeding import Feed
 
 
-def run_image(
-    core: Core, source: Path, target: Path, engine: Engine, hints: Hints, simulator: str | None
-) -> list[Path]:
-    """Filter a PNG file, or a table with a row for each line. An output with several fields gets a
-    file for each."""
-    stream, sink = core.design.datapath.input, core.design.datapath.output
+def image_feed(core: Core, source: Path, hints: Hints) -> tuple[Feed, png.Depth, np.ndarray | None]:
+    """A PNG file or a table as the core's input beats, and what a PNG of the output needs."""
+    stream, word = core.design.datapath.input, core.input.format
     assert stream.image is not None
-    (height, width), suffix, word = stream.image, target.suffix.lower(), core.input.format
-    if suffix not in (".png", ".npy", ".csv", ".txt"):
-        raise BadInput(f"{target}: this core gives images. Name a .png, .npy, .csv or .txt file.")
-    if suffix == ".png" and stream.colours not in (1, 3):
-        raise BadInput(f"{target}: a PNG has 1 or 3 colours, not {stream.colours}. Write .npy.")
+    height, width = stream.image
     depth, opacity = png.Depth(8 if word.bits <= 8 else 16, word), None
     if source.suffix.lower() == ".png":
         pixels, opacity = png.read(source, stream.image)
@@ -52,6 +45,22 @@ def run_image(
         recording = _as_pixels(open_recording(source, hints, word, columns), source, columns)
     feed = Feed(stream, recording, {})
     progress.note(feed.tally.summary(source, feed.is_raw))
+    return feed, depth, opacity
+
+
+def run_image(
+    core: Core, source: Path, target: Path, engine: Engine, hints: Hints, simulator: str | None
+) -> list[Path]:
+    """Filter a PNG file, or a table with a row for each line. An output with several fields gets a
+    file for each."""
+    stream, sink = core.design.datapath.input, core.design.datapath.output
+    assert stream.image is not None
+    (height, width), suffix = stream.image, target.suffix.lower()
+    if suffix not in (".png", ".npy", ".csv", ".txt"):
+        raise BadInput(f"{target}: this core gives images. Name a .png, .npy, .csv or .txt file.")
+    if suffix == ".png" and stream.colours not in (1, 3):
+        raise BadInput(f"{target}: a PNG has 1 or 3 colours, not {stream.colours}. Write .npy.")
+    feed, depth, opacity = image_feed(core, source, hints)
     pieces = list(outputs(core, engine, feed, simulator))
     images, rest = divmod(feed.count, height * width * stream.colours)
     if not images or rest or (suffix == ".png" and images > 1):

@@ -28,6 +28,30 @@ from .settings import Setting
 _DEFAULT_RATE = 48000
 
 
+def _takes_no_images(core: Core) -> BadInput:
+    return BadInput(f"{core.name} does not filter images. Use text, .npy or .wav files.")
+
+
+def sample_feed(core: Core, source: Path, settings: Mapping[str, Setting], hints: Hints) -> Feed:
+    """A file's samples as the core's input beats. It says what it has read."""
+    spec, stream = core.design.spec, core.design.datapath.input
+    if source.suffix.lower() == ".png" and not stream.image:
+        raise _takes_no_images(core)
+    width = stream.frame_samples * sum(1 + field.complex for field in stream.data)
+    recording = open_recording(source, hints, core.input.format, width, spec.sample_rate)
+    feed = Feed(stream, recording, settings)
+    if not feed.tally.rows:
+        raise BadInput(f"{source} holds no samples. Give a file that does.")
+    progress.note(feed.tally.summary(source, feed.is_raw))
+    rate = recording.rate
+    if rate and spec.sample_rate and not math.isclose(rate, spec.sample_rate, abs_tol=0.5):
+        progress.warn(
+            f"{source} has a sample rate of {format_hertz(rate)}, but the spec's is "
+            f"{format_hertz(spec.sample_rate)}: every frequency moves by that ratio."
+        )
+    return feed
+
+
 def run_file(
     core: Core,
     source: Path,
@@ -46,25 +70,15 @@ def run_file(
     if datapath.input.image and not settings:
         files = run_image(core, source, target, engine, hints or Hints(), simulator)
         return f"Wrote {', '.join(map(str, files))}."
-    if ".png" in (source.suffix.lower(), target.suffix.lower()) and not datapath.input.image:
-        raise BadInput(f"{core.name} does not filter images. Use text, .npy or .wav files.")
-    width = datapath.input.frame_samples * sum(1 + field.complex for field in datapath.input.data)
-    recording = open_recording(source, hints or Hints(), core.input.format, width, spec.sample_rate)
-    feed = Feed(datapath.input, recording, settings or {})
-    if not feed.tally.rows:
-        raise BadInput(f"{source} holds no samples. Give a file that does.")
-    progress.note(feed.tally.summary(source, feed.is_raw))
+    if target.suffix.lower() == ".png" and not datapath.input.image:
+        raise _takes_no_images(core)
+    feed = sample_feed(core, source, settings or {}, hints or Hints())
+    recording = feed.recording
     rate = recording.rate or spec.sample_rate or _DEFAULT_RATE
-    if spec.sample_rate and not math.isclose(rate, spec.sample_rate, abs_tol=0.5):
-        progress.warn(
-            f"{source} has a sample rate of {format_hertz(rate)}, but the spec's is "
-            f"{format_hertz(spec.sample_rate)}: every frequency moves by that ratio."
-        )
     frame = sink.frame_samples if feed.in_frames else 1
     words = [f.format for f in sink.data for _ in range(1 + f.complex)] * frame * feed.copies
-    watched = (
-        engine != "float" and spec.output.overflow == "saturate" and spec.output.bits != "full"
-    )
+    saturates = spec.output.overflow == "saturate" and spec.output.bits != "full"
+    watched = engine != "float" and saturates and not spec.output.pdm
     rows = clipped = 0
 
     def pieces() -> Iterator[np.ndarray]:

@@ -61,6 +61,7 @@ def report(
         "output": _stream(design.datapath.output),
         "error_bound_lsb": comparison.error_bound_lsb,
         "max_error_lsb": comparison.max_error_lsb,
+        "tone": asdict(comparison.tone) if comparison.tone else None,
         "snr_db": comparison.snr_db,
         "rounding_snr_db": comparison.rounding_snr_db,
         "cost": cost | facts.pop("cost", {}),

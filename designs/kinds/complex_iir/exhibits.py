@@ -140,8 +140,9 @@ class _View:
         return Plot(title, self._distance, self.labels[1], curves, (), span, self.levels)
 
     def poles_and_zeros(self) -> Plot:
-        plot, turn = pole_zero_plot(self.filters.sos), np.exp(1j * np.pi * self.pair[1][2])
-        moved = [(curve, (curve.x + 1j * curve.y) * turn) for curve in plot.curves]
+        plot = pole_zero_plot(self.filters.sos, self.filters.float_sos)
+        turns = {label: np.exp(1j * np.pi * center) for label, _, center in self.pair}
+        moved = [(c, (c.x + 1j * c.y) * turns[c.label.split()[0]]) for c in plot.curves]
         return replace(plot, curves=tuple(replace(c, x=np.real(z), y=np.imag(z)) for c, z in moved))
 
     def group_delay(self) -> Plot:

@@ -157,7 +157,7 @@ class FixedDelay(Design, tag="fractional-delay"):
         impulse = {"x": np.eye(1, self.bulk + 2 * self.order + 16)[0]}
         return [
             *exhibits.phase_delay_plots(self.spec, self.delay, self.phase_delays),
-            exhibits.pole_plot(self.sections),
+            exhibits.pole_plot(self.sections, self.ideal_sections),
             impulse_plot(self.ideal(impulse)["y"], self.reference(impulse)["y"]),
             exhibits.sections_table(self.sections),
         ]

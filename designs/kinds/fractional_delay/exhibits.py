@@ -50,10 +50,10 @@ def phase_delay_plots(
     ]
 
 
-def pole_plot(sections: tuple[Allpass, ...]) -> Plot:
+def pole_plot(sections: tuple[Allpass, ...], ideal: tuple[Allpass, ...]) -> Plot:
     """The poles alone, since an allpass's zeros mirror them."""
-    roots = pole_zero_plot(cascade_sos(sections))
-    return replace(roots, title="Poles", curves=roots.curves[:1])
+    roots = pole_zero_plot(cascade_sos(sections), cascade_sos(ideal))
+    return replace(roots, title=roots.title.replace(" and zeros", ""), curves=roots.curves[:2])
 
 
 def sections_table(sections: tuple[Allpass, ...]) -> Table:

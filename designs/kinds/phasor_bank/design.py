@@ -279,7 +279,7 @@ class PhasorBank(Design, tag="phasor-bank"):
         ideal, quantized = self._response(self.float_bank), self._response(bank)
         exhibits: list[Exhibit] = [*magnitude_plots(spec, ideal, quantized, spec.mask())]
         if bank.analysis.sos is not None:
-            exhibits.append(pole_zero_plot(bank.analysis.sos))
+            exhibits.append(pole_zero_plot(bank.analysis.sos, self.float_bank.analysis.sos))
         if spec.filter.side != "synthesis":
             exhibits.append(tracking_plot(spec, self.float_bank, self._tracked()))
         in_floats, achieved = facts["float_reconstruction_db"], facts["reconstruction_db"]

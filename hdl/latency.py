@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,8 @@ from ..fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ..fixedpoint.datapath.blocks.commutators import Scatter
 from ..fixedpoint.datapath.blocks.fifo import Queue
 from ..fixedpoint.datapath.blocks.reorder import Reorder
-from ..fixedpoint.datapath.datapath import Datapath
+from ..fixedpoint.datapath.datapath import Block, Datapath
 from .streams import BlockComponent
-
-#: For a beat's number on some stream, the clocks by which it follows the first.
-Timing = Callable[[int], int]
 
 
 def latency_clocks(datapath: Datapath, blocks: Sequence[BlockComponent]) -> int:
@@ -44,7 +43,7 @@ def _refill_clocks(blocks: list[BlockComponent]) -> int:
     """A frame that one block has held back must fill the later ones: a clock a beat, or as slowly
     as a time-shared block on the way lets it."""
     clocks, arrived, source = 0, 1, blocks[0].block.input
-    timing: Timing | None = None
+    timing: _Timing | None = None
     # The spectra of all channels but the last have gone ahead, to a block that waits for them all.
     ahead = source.frame - source.bands // source.lanes if source.bands else 0
     for block in blocks:
@@ -52,32 +51,67 @@ def _refill_clocks(blocks: list[BlockComponent]) -> int:
         if lead > ahead:
             lead, ahead = lead - ahead, 0
         if timing:
-            clocks += timing(max(lead - arrived, 0))
-            timing, arrived = _timing_behind(block, timing), 1
+            clocks += timing.clocks_to(max(lead - arrived, 0))
+            timing, arrived = timing.behind(block), 1
         elif block.bursts:
-            timing, arrived = _evenly(block.burst_clocks), block.beats_before_burst
+            timing, arrived = _Timing(block.burst_clocks), block.beats_before_burst
     return clocks
 
 
-def _evenly(spacing: int) -> Timing:
-    return lambda beat: beat * spacing
+class _Passage(NamedTuple):
+    """How one block moves beats in time. Its input beat number `first` completes its first output,
+    and comes `first_clock` clocks after the very first."""
+
+    first: int
+    first_clock: int
+    interval: int
+    #: For an output beat: the input beat that it needs, counted from `first`, and the outputs that
+    #: this input gives before it.
+    source_of: Callable[[int], tuple[int, int]]
+    #: The fewest clocks between outputs.
+    spacing: int = 0
 
 
-def _timing_behind(component: BlockComponent, arrival: Timing) -> Timing:
-    """The timing of a block's first output beats, from that of its input beats."""
-    block, interval = component.block, int(component.block.interval)
+@dataclass(frozen=True)
+class _Timing:
+    """Beats that start out `spacing` clocks apart, and have then made these `passages`."""
 
-    def taken(beat: int) -> int:
-        """Counted from the beat that completes the first output."""
-        first = component.lead - 1
-        return max(arrival(first + beat) - arrival(first), beat * interval)
+    spacing: int
+    passages: tuple[_Passage, ...] = ()
 
+    def clocks_to(self, beat: int) -> int:
+        """By how many clocks this beat follows the first. It is traced back to the start, and then
+        timed on its way forward."""
+        way = []
+        for passage in reversed(self.passages):
+            needed, turn = passage.source_of(beat)
+            way.append((passage, beat, needed, turn))
+            beat = passage.first + needed
+        clock = beat * self.spacing
+        for passage, given, needed, turn in reversed(way):
+            taken = max(clock - passage.first_clock, needed * passage.interval)
+            clock = max(taken + turn, given * passage.spacing)
+        return clock
+
+    def behind(self, component: BlockComponent) -> _Timing:
+        """The timing of a block's first output beats, if this is that of its input beats."""
+        block, first = component.block, component.lead - 1
+        source_of = _sources(block)
+        if source_of is None:
+            return _Timing(block.spacing if isinstance(block, Reorder) else 1)
+        spacing = int(isinstance(block, Scatter) and block.rate != 1)
+        passage = _Passage(first, self.clocks_to(first), int(block.interval), source_of, spacing)
+        return _Timing(self.spacing, (*self.passages, passage))
+
+
+def _sources(block: Block) -> Callable[[int], tuple[int, int]] | None:
+    """None for a block that gives its beats at a pace of its own."""
     if block.rate == 1:
-        return taken
+        return lambda beat: (beat, 0)
     if isinstance(block, CircuitBlock):
         steps, period = np.flatnonzero(block.gives).tolist(), len(block.gives)
-        return lambda k: taken(k // len(steps) * period + steps[k % len(steps)] - steps[0])
+        return lambda k: (k // len(steps) * period + steps[k % len(steps)] - steps[0], 0)
     if isinstance(block, Scatter) and len(block.counts) == 1:
         frame, count = block.input.frame, block.counts[0] * block.input.frame
-        return lambda beat: max(taken(beat // count * frame) + beat % count, beat)
-    return _evenly(block.spacing if isinstance(block, Reorder) else 1)
+        return lambda beat: (beat // count * frame, beat % count)
+    return None

@@ -120,9 +120,12 @@ class Design(Tagged, ABC):
         """For each output sample of one channel, a sample of the newest input beat that it needs.
         A later stage's settings travel with that beat."""
         path = self.datapath
-        up, down = path.rates[-1].as_integer_ratio()
-        beats = np.arange(math.ceil(len(inputs["x"]) / path.input.lanes * up / down))
-        return np.repeat(beats * down // up * path.input.lanes, path.output.lanes)
+        beats_in = len(inputs["x"]) / path.input.lanes
+        frames = np.arange(math.ceil(beats_in * path.rates[-1]))
+        of_channel_0 = path.origins(frames * path.output.frame)
+        frames_in, places = np.divmod(of_channel_0, path.input.frame)
+        beats = frames_in * max(path.input.frame // path.output.frame, 1) + places
+        return np.repeat(beats * path.input.lanes, path.output.lanes)
 
     def with_bits(self, bits: int) -> Design:
         """The same filter with coefficients of `bits` bits, for `compare`."""

@@ -6,6 +6,7 @@ import math
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,8 @@ from ..fixedpoint import progress
 from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.streams import Beats
 from ..testbench.languages import title_of
-from ..testbench.stimuli import Scene, common_scenes, lead_beats, more_noise
+from ..testbench.scenes import Scene
+from ..testbench.stimuli import common_scenes, lead_beats, more_noise
 from .measuring.comparison import first_stray, reference_slack_lsb, worst_errors_lsb
 from .writing.ownership import move_into
 
@@ -96,6 +98,7 @@ class Verification:
         return " ".join(sentences)
 
 
+@lru_cache(maxsize=1)
 def scenes_for(design: Design, noise_beats: int | None = None) -> list[Scene]:
     """The scenes that every core gets, and those of the design's kind."""
     extra = design.stimuli(np.random.default_rng(1))
@@ -181,7 +184,7 @@ def verify_verilog(
             if simulation.problem or stray:
                 break
             progress.step(f"Noise: piece {number} of {len(pieces)}")
-            scenes = [more_noise(datapath, design.legal, beats, seed=number)]
+            scenes = [more_noise(datapath, design.legal, beats, seed=[number])]
             names.append(scenes[0].name)
             simulation = simulation.followed_by(bench.run(scenes))
             stray, error_lsb = _against_reference(design, scenes)
@@ -242,11 +245,10 @@ def _against_reference(design: Design, scenes: list[Scene]) -> tuple[str | None,
 
 def _filters_in(design: Design, scene: Scene) -> Iterator[tuple[Design, Beats]]:
     """Each filter that a scene's outputs are taken from, and what its model gives."""
-    if scene.reload is None:
+    if not scene.packets:
         yield design, scene.outputs
         return
-    [taps], _ = scene.reload
     yield design, design.datapath.run(scene.inputs)
     if isinstance(design, Reloadable):
-        reloaded = design.reloaded(taps.tolist())
+        reloaded = design.reloaded(scene.packets[0].words)
         yield reloaded, reloaded.datapath.run(scene.inputs)

@@ -57,6 +57,8 @@ class RegisterFile:
 
         heading(m, "The input's channel")
         channel = Count(m, registers.datapath.input.frame, taken, "in_channel")
+        self._channel_beats = registers.datapath.input.frame // registers.datapath.channels
+        self._ends_channel = Count(m, self._channel_beats, taken, "in_band").last
         self._at_frame_start: Value = Const(1)
         if registers.datapath.input.frame > 1:
             self._at_frame_start = Signal(init=1, name="at_frame_start")
@@ -135,12 +137,12 @@ class RegisterFile:
         if isinstance(self._at_frame_start, Const):
             return committed[0]
         # A frame's first beat takes the words of its later beats along, so no commit splits it.
-        later = committed[1:] or committed
+        later = committed if self._channel_beats > 1 else committed[1:] or committed
         queue = [
             Signal.like(word, name=f"{field.name}_queued_{place}", reset_less=True)
             for place, word in enumerate(later)
         ]
-        with m.If(self._taken):
+        with m.If(self._taken & (self._at_frame_start | self._ends_channel)):
             for queued, word, behind in zip(queue, later, [*queue[1:], queue[-1]], strict=True):
                 m.d.sync += queued.eq(Mux(self._at_frame_start, word, behind))
         return Mux(self._at_frame_start, committed[0], queue[0])

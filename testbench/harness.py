@@ -7,25 +7,21 @@ in any vendor's simulator.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import accumulate
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-import numpy as np
 
 from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.keywords import vhdl_interface, vhdl_name
-from ..fixedpoint.datapath.ports import RELOAD, Port, core_ports, payload_ports
+from ..fixedpoint.datapath.ports import core_ports
 from ..fixedpoint.datapath.registers import RegisterMap
-from ..fixedpoint.datapath.streams import Beats, Stream
-from ..fixedpoint.words.rounding import fit
-from .stimuli import Scene
-from .writes import WRITE_BITS, write_lines
+from .accesses import ACCESS_LAYOUT, accesses_for
+from .scenes import Scene
+from .vectors import Bus, packed, places
 
+CLOCK_NS = 10
 WRONG_OUTPUT = 1
 #: What the testbench can find wrong, by the number in its `fault` register.
 FAULTS = {
@@ -35,67 +31,13 @@ FAULTS = {
     4: "X on tvalid or tready",
     5: "a stalled output beat changed or was withdrawn",
     6: "a vector file is missing or cut short",
-    7: "framing_error rose on whole frames",
+    7: "framing_error is wrong",
     8: "a register write got a wrong response",
+    9: "a register read got a wrong response or wrong data",
+    10: "a register access got no answer",
+    11: "an input is ready in reset",
+    12: "s_axis_tready follows m_axis_tready within a clock",
 }
-
-
-@dataclass(frozen=True)
-class Bus:
-    """The ports of one beat side by side, the first lowest: a line of a vector file."""
-
-    beat: Stream
-    is_input: bool
-
-    @cached_property
-    def ports(self) -> list[tuple[Port, int]]:
-        """Each port, and the position of its lowest bit."""
-        ports = payload_ports(self.beat, self.is_input)
-        return list(zip(ports, accumulate((port.bits for port in ports), initial=0), strict=False))
-
-    @property
-    def bits(self) -> int:
-        return sum(port.bits for port, _ in self.ports)
-
-    def pack(self, beats: Beats) -> list[int]:
-        arrays = dict(zip(self.beat.words, beats, strict=True))
-        lines = np.zeros(len(beats[0]), np.int64 if self.bits < 63 else object)
-        for port, base in self.ports:
-            for word in port.words:
-                raw = arrays[word].astype(lines.dtype) & ((1 << word.port_bits) - 1)
-                lines |= raw << (base + word.offset)
-            if not port.words:
-                lines[self.beat.frame - 1 :: self.beat.frame] |= 1 << base
-        return lines.tolist()
-
-    def unpack(self, lines: list[int]) -> Beats:
-        packed = np.array(lines, object)
-        arrays = {
-            word: fit(packed >> (base + word.offset), word.format, "wrap").astype(word.format.dtype)
-            for port, base in self.ports
-            for word in port.words
-        }
-        return [arrays[word] for word in self.beat.words]
-
-    def differences(self, expected: int, seen: str) -> list[str]:
-        """The words in which a line, given in binary digits, is not what was expected."""
-        found = []
-        for port, base in self.ports:
-            parts = [(w.name, base + w.offset, w.port_bits, w.format.signed) for w in port.words]
-            for name, low, bits, signed in parts or [(port.name, base, 1, False)]:
-                wanted, got = (
-                    _number(digits[::-1][low : low + bits][::-1], signed)
-                    for digits in (f"{expected:0{self.bits}b}", seen)
-                )
-                if wanted != got:
-                    found.append(f"{name} should be {wanted}, but is {got}")
-        return found
-
-
-def _number(digits: str, signed: bool) -> str:
-    if set(digits) - {"0", "1"}:
-        return f"X ({digits})"
-    return str(int(digits, 2) - ((signed and digits[0] == "1") << len(digits)))
 
 
 def harness_files(
@@ -112,27 +54,25 @@ def harness_files(
     at the core's own rate, so that no time in a queue counts as latency.
     """
     source, sink = Bus(datapath.input, True), Bus(datapath.output, False)
-    stimulus = [line for scene in scenes for line in source.pack(scene.inputs)]
+    stimulus = [line for scene in scenes for line in _stimulus(datapath, source, scene)]
     expected = [line for scene in scenes for line in sink.pack(scene.outputs)]
     vectors = [
-        _Vectors("in", "stimulus", stimulus or [0], source.bits),
+        _Vectors("in", "stimulus", stimulus or [0], source.bits + datapath.check_frames),
         _Vectors("out", "expected", expected or [0], sink.bits),
     ]
-    reload = None
-    if datapath.has_registers:
-        writes = write_lines(RegisterMap(datapath), scenes)
-        vectors.append(_Vectors("writes", "writes", writes, WRITE_BITS))
-    elif datapath.reload:
-        reload = Bus(datapath.reload, True)
-        taps = next((reload.pack(scene.reload[0]) for scene in scenes if scene.reload), None)
-        vectors.append(_Vectors("reload", "taps", taps or [0] * reload.beat.frame, reload.bits))
+    file, layout, orders = _orders(datapath, scenes)
+    if layout:
+        # A last line, which no scene has, so that there always is a next one.
+        lines = [packed(layout, order) for of_scene in orders for order in of_scene] + [0]
+        vectors.append(_Vectors(file, "orders", lines, sum(layout.values())))
+    has_reload_port = bool(datapath.reload) and not datapath.has_registers
 
     spacing = 1 if datapath.backpressure else math.ceil(datapath.interval)
     slowest = max(math.ceil(block.interval) for block in datapath.blocks)
     quiet = 2 * (latency + slowest) + 16
     # Registers take two clocks for each coefficient, after a reset and after a commit.
     sweep = 2 * len(datapath.built_words) if datapath.has_registers else 0
-    connections = _connections(datapath, source, sink, reload)
+    connections = _connections(datapath, source, sink)
     entity, vhdl_ports = vhdl_interface(name, connections)
     facts = {
         "name": name,
@@ -140,7 +80,10 @@ def harness_files(
         "datapath": datapath,
         "source": source,
         "sink": sink,
-        "reload": reload,
+        "reload": has_reload_port,
+        "order": places(layout),
+        "order_counts": [len(of_scene) for of_scene in orders],
+        "half_period": CLOCK_NS // 2,
         "connections": connections,
         "vectors": vectors,
         "scenes": scenes,
@@ -155,6 +98,40 @@ def harness_files(
     for each in vectors:
         files[f"{name}_{each.file}.hex"] = "".join(f"{line:x}\n" for line in each.lines)
     return files
+
+
+def _stimulus(datapath: Datapath, source: Bus, scene: Scene) -> list[int]:
+    """Where frames are checked, the bit above a beat says that `framing_error` must follow it."""
+    lines = source.pack(scene.inputs)
+    if scene.is_untidy:
+        lines = source.untidied(lines)
+    if not datapath.check_frames:
+        return lines
+    pairs = zip(lines, source.framing_errors(lines), strict=True)
+    return [line | is_wrong << source.bits for line, is_wrong in pairs]
+
+
+def _orders(
+    datapath: Datapath, scenes: list[Scene]
+) -> tuple[str, dict[str, int], list[list[dict[str, int]]]]:
+    """What goes to the AXI4-Lite port or the reload stream: the name of its file, the layout of a
+    line, and each scene's lines."""
+    if datapath.has_registers:
+        registers = RegisterMap(datapath)
+        accesses = [list(map(vars, accesses_for(registers, scene))) for scene in scenes]
+        return "writes", ACCESS_LAYOUT, accesses
+    if not datapath.reload:
+        return "", {}, [[] for _ in scenes]
+    layout = {"due": 31, "waits": 1, "tdata": datapath.reload.words[0].port_bits, "tlast": 1}
+    return "reload", layout, [list(_reload_beats(scene)) for scene in scenes]
+
+
+def _reload_beats(scene: Scene) -> Iterator[dict[str, int]]:
+    """A packet streams in beside the samples, and only its last word waits for its place."""
+    for packet in scene.packets:
+        for number, word in enumerate(packet.words, start=1):
+            is_last = packet.closed and number == len(packet.words)
+            yield {"due": packet.beat, "waits": is_last, "tdata": word, "tlast": is_last}
 
 
 class _Vectors(NamedTuple):
@@ -179,21 +156,16 @@ _WIRES = {
     "s_axis_tvalid": _Wire("s_valid"),
     "s_axis_tready": _Wire("s_ready"),
     "m_axis_tvalid": _Wire("m_valid"),
-    "m_axis_tready": _Wire("m_ready"),
-    f"{RELOAD}_tvalid": _Wire("r_valid"),
-    f"{RELOAD}_tready": _Wire("r_ready"),
+    "m_axis_tready": _Wire("m_ready_probed"),
 }
 
 
-def _connections(
-    datapath: Datapath, source: Bus, sink: Bus, reload: Bus | None
-) -> dict[str, _Wire]:
+def _connections(datapath: Datapath, source: Bus, sink: Bus) -> dict[str, _Wire]:
     """What each of the core's ports is connected to."""
     wires = dict(_WIRES)
-    for signal, bus in ("s_beat", source), ("m_beat", sink), ("r_beat", reload):
-        for port, base in bus.ports if bus else ():
-            name = port.name.replace("s_axis", RELOAD) if bus is reload else port.name
-            wires[name] = _Wire(signal, base, port.bits)
+    for signal, bus in ("s_beat", source), ("m_beat", sink):
+        for port, base in bus.ports:
+            wires[port.name] = _Wire(signal, base, port.bits)
     return {
         port.name: wires.get(port.name, _Wire(port.name, bits=port.bits))
         for port in core_ports(datapath)

@@ -14,10 +14,11 @@ from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.keywords import vhdl_name
 from ..fixedpoint.datapath.streams import Beats
 from ..fixedpoint.errors import CheckFailed
-from .harness import FAULTS, WRONG_OUTPUT, Bus, harness_files
+from .harness import FAULTS, WRONG_OUTPUT, harness_files
 from .languages import reads_vhdl
+from .scenes import Scene
 from .simulators import Outcome, Simulator, choose_simulator, compile_harness, run_bench
-from .stimuli import Scene
+from .vectors import Bus
 
 
 @dataclass(frozen=True)

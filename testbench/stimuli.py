@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from itertools import cycle, islice
+from typing import Any
 
 import numpy as np
 
 from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.streams import Beats, Field, Stream
 from ..fixedpoint.words.formats import Format
+from .scenes import Packet, Scene, modelled
+from .ties import inputs_with_ties
 
 #: The noise and the worst case are cut to so many beats and clocks, however long the core
 #: remembers. The other scenes get fewer clocks.
@@ -19,21 +22,6 @@ _MOST_BEATS, _MOST_CLOCKS, _BRIEF_CLOCKS = 4200, 140_000, 12_000
 #: A setting holds for about this many beats.
 _SETTING_BEATS, _NEVER = 40, math.inf
 MORE_NOISE = "more full-scale noise"
-
-
-@dataclass(frozen=True)
-class Scene:
-    """`source_stalls` and `sink_stalls` are the chances of a pause on each clock. A scene that is
-    `cut_short` is reset as soon as its last input is taken, with outputs still on their way."""
-
-    name: str
-    inputs: Beats
-    outputs: Beats
-    source_stalls: float = 0.0
-    sink_stalls: float = 0.0
-    cut_short: bool = False
-    #: New coefficients, and the number of the first input beat that they apply to.
-    reload: tuple[Beats, int] | None = None
 
 
 def random_words(random: np.random.Generator, word: Format, count: int) -> np.ndarray:
@@ -69,9 +57,21 @@ def _noise(random: np.random.Generator, stream: Stream, count: int, hold: float)
     ]
 
 
-def more_noise(datapath: Datapath, legal: Callable[[Beats], Beats], count: int, seed: int) -> Scene:
+def _as_registers_give(datapath: Datapath, beats: Beats) -> Beats:
+    """A register gives its word to all of a channel's beats in a frame."""
+    run = datapath.input.frame // datapath.channels if datapath.has_registers else 1
+    return [
+        raw[np.arange(len(raw)) // run * run] if run > 1 and word.field.role == "setting" else raw
+        for raw, word in zip(beats, datapath.input.words, strict=True)
+    ]
+
+
+def more_noise(
+    datapath: Datapath, legal: Callable[[Beats], Beats], count: int, seed: list[int]
+) -> Scene:
     """A further scene of `count` beats of noise, for a run that is too long to hold at once."""
-    inputs = legal(_noise(np.random.default_rng(seed), datapath.input, count, _SETTING_BEATS))
+    noise = _noise(np.random.default_rng(seed), datapath.input, count, _SETTING_BEATS)
+    inputs = _as_registers_give(datapath, legal(noise))
     return Scene(MORE_NOISE, inputs, datapath.run(inputs))
 
 
@@ -90,16 +90,6 @@ def lead_beats(datapath: Datapath, legal: Callable[[Beats], Beats] = lambda beat
     return bisect_left(range(enough), True, enough // 2, key=answers)
 
 
-def _reloaded_at(datapath: Datapath, inputs: Beats, taps: list[int], first: int) -> Beats:
-    """The output where `taps` apply from input beat number `first`. Only the first block changes:
-    the later ones still hold what it gave before."""
-    block, *later = datapath.blocks
-    beats = block.run_reloaded(datapath.input.sharing()(inputs), taps, first)
-    for following in later:
-        beats = following.start()(beats)
-    return beats
-
-
 def common_scenes(
     datapath: Datapath,
     legal: Callable[[Beats], Beats] = lambda beats: beats,
@@ -107,65 +97,168 @@ def common_scenes(
     noise_beats: int | None = None,
     seed: int = 0,
 ) -> list[Scene]:
-    """Impulse, step, the worst case, noise, stalls and a reset in mid-stream, then `extra`.
+    """The arithmetic, then each further port, then stalls and resets, and last `extra`.
 
     `legal` makes a generated input into one that the core accepts.
     """
-    random, words = np.random.default_rng(seed), datapath.input.words
-    least = 2 * lead_beats(datapath, legal) + 4 * math.ceil(1 / datapath.least_rates[-1]) + 8
-    most = max(min(_MOST_BEATS, int(_MOST_CLOCKS / datapath.interval)), least)
-    brief = max(min(most, int(_BRIEF_CLOCKS / datapath.interval)), least)
-    span = min(datapath.memory + least, brief)
+    stage = _Stage(datapath, legal, np.random.default_rng(seed))
+    return [
+        *stage.arithmetic(noise_beats),
+        *stage.reloads(),
+        *stage.settings(),
+        *stage.registers(),
+        *stage.handshakes(),
+        *(stage.scene(name, beats, 0.05, 0.05) for name, beats in (extra or {}).items()),
+    ]
 
-    def noise(count: int, hold: float = _SETTING_BEATS) -> Beats:
-        return _noise(random, datapath.input, count, hold)
 
-    def levels(pattern: np.ndarray, first_lane_only: bool = False) -> Beats:
+class _Stage:
+    """Makes one core's scenes. Their lengths, in input beats, follow from what it remembers."""
+
+    def __init__(
+        self, datapath: Datapath, legal: Callable[[Beats], Beats], random: np.random.Generator
+    ) -> None:
+        self.datapath, self.legal, self.random = datapath, legal, random
+        self.words = datapath.input.words
+        #: Enough for a few outputs.
+        self.least = (
+            2 * lead_beats(datapath, legal) + 4 * math.ceil(1 / datapath.least_rates[-1]) + 8
+        )
+        self.most = max(min(_MOST_BEATS, int(_MOST_CLOCKS / datapath.interval)), self.least)
+        brief = max(min(self.most, int(_BRIEF_CLOCKS / datapath.interval)), self.least)
+        #: Enough to fill the memory, and also to meet many kinds of stall.
+        self.span = min(datapath.memory + self.least, brief)
+        self.busy = min(max(self.span, 300), brief)
+
+    def scene(
+        self,
+        name: str,
+        beats: Beats,
+        source_stalls: float = 0,
+        sink_stalls: float = 0,
+        **manner: Any,
+    ) -> Scene:
+        """`manner` has further fields of the scene."""
+        beats = _as_registers_give(self.datapath, self.legal(beats))
+        outputs = modelled(self.datapath, beats, manner.get("packets", ()))
+        return Scene(name, beats, outputs, source_stalls, sink_stalls, **manner)
+
+    def noise(self, count: int, hold: float = _SETTING_BEATS) -> Beats:
+        return _noise(self.random, self.datapath.input, count, hold)
+
+    def _levels(self, pattern: np.ndarray, first_lane_only: bool = False) -> Beats:
         """Data at the bottom, zero or the top of its range where `pattern` is -1, 0 or 1."""
-        beats = noise(len(pattern))
-        for k, word in enumerate(words):
+        beats = self.noise(len(pattern))
+        for k, word in enumerate(self.words):
             if word.field.role == "data":
                 ends = np.array([word.format.min_raw, 0, word.format.max_raw], word.format.dtype)
                 beats[k] = ends[pattern * (word.lane == 0 or not first_lane_only) + 1]
         return beats
 
-    def scene(name: str, beats: Beats, *stalls: float, cut_short: bool = False) -> Scene:
-        beats = legal(beats)
-        return Scene(name, beats, datapath.run(beats), *stalls, cut_short=cut_short)
+    def _thinning_noise(self, count: int, is_coarse: bool, hold: float = _SETTING_BEATS) -> Beats:
+        """Noise that loses one bit after another: its lowest if it `is_coarse`, or its highest."""
+        beats = self.noise(count, hold)
+        for k, word in enumerate(self.words):
+            if word.field.role == "data":
+                lost = (np.arange(count) * word.format.bits // count).astype(word.format.dtype)
+                beats[k] = beats[k] >> lost
+                if is_coarse:  # At half of full scale, so that the output does not clip.
+                    beats[k] = beats[k] << np.maximum(lost - 1, 0)
+        return beats
 
-    busy = min(max(span, 300), brief)
-    longest = noise_beats or min(max(2 * (datapath.memory + least), 600), most)
-    scenes = [
+    def arithmetic(self, noise_beats: int | None) -> Iterator[Scene]:
+        datapath, span, busy = self.datapath, self.span, self.busy
+        longest = noise_beats or min(max(2 * (datapath.memory + self.least), 600), self.most)
         # The first scene is timed, so no register is written in the middle of it.
-        scene(
-            "full-scale noise", noise(longest, _NEVER if datapath.has_registers else _SETTING_BEATS)
-        ),
-        scene("impulse", levels((np.arange(span) == 0).astype(int), first_lane_only=True)),
-        scene("step", levels(np.repeat([1, -1], span))),
-    ]
-    worst = datapath.blocks[0].worst_cases(most)
-    if worst is not None:
-        scenes.append(scene("worst case", worst))
-    if datapath.reload:
-        taps = random_words(random, datapath.reload.words[0].format, datapath.reload.frame)
-        taps = np.array(datapath.blocks[0].trial_words(random) or taps, taps.dtype)
-        inputs, frame = noise(2 * span), datapath.input.frame
-        for name, first in ("reload", span // frame * frame), ("reload before any sample", 0):
-            outputs = _reloaded_at(datapath, inputs, taps.tolist(), first)
-            scenes.append(Scene(name, inputs, outputs, 0.1, 0.3, reload=([taps], first)))
-    if datapath.input.settings:
-        scenes.append(scene("new settings on every beat", noise(busy, hold=1), 0.2, 0.2))
+        hold = _NEVER if datapath.has_registers else _SETTING_BEATS
+        yield self.scene("full-scale noise", self.noise(longest, hold))
+        impulse = (np.arange(span) == 0).astype(int)
+        yield self.scene("impulse", self._levels(impulse, first_lane_only=True))
+        yield self.scene("step", self._levels(np.repeat([1, -1], span)))
+        if (worst := datapath.blocks[0].worst_cases(self.most)) is not None:
+            yield self.scene("worst case", worst)
+        extremes = np.repeat(self.random.choice([-1, 1], busy), 3)[:busy]
+        yield self.scene("random extremes", self._levels(extremes))
+        yield self.scene("noise that fades", self._thinning_noise(busy, is_coarse=False))
+
+        def candidates(count: int) -> Beats:
+            return self.legal(self._thinning_noise(count, is_coarse=True, hold=_NEVER))
+
+        ties = inputs_with_ties(datapath, candidates, self.most)
+        yield self.scene("ties in rounding", ties or candidates(max(busy // 2, self.least)))
+
+    def _coefficients(self, count: int | None = None) -> list[int]:
+        """A packet's worth, or `count` of them."""
+        stream = self.datapath.reload
+        assert stream is not None
+        words = self.datapath.blocks[0].trial_words(self.random)
+        words = words or random_words(self.random, stream.words[0].format, stream.frame).tolist()
+        return list(islice(cycle(words), count or stream.frame))
+
+    def reloads(self) -> Iterator[Scene]:
+        datapath, new = self.datapath, self._coefficients
+        if not datapath.reload:
+            return
+        frame, length = datapath.input.frame, datapath.reload.frame
+        half, few = self.span // frame * frame, -(-self.least // frame) * frame
+
+        def loading(name: str, count: int, *packets: Packet) -> Scene:
+            return self.scene(name, self.noise(count), 0.1, 0.3, packets=packets)
+
+        yield loading("reload", 2 * self.span, Packet(new(), half))
+        beats = half, half + few, half + 2 * few, half + 2 * few
+        # Registers would have only the last of two packets in a row.
+        packets = [Packet(new(), beat) for beat in beats[: 3 if datapath.has_registers else 4]]
+        yield loading("one reload after another", half + 3 * few, *packets)
+        if not datapath.has_registers:
+            # A count of the words must neither stop at the right length nor come round to it.
+            wrong = {1, length - 1, length + 1, 2 * length, length + (1 << length.bit_length())}
+            lengths = [length, *sorted(wrong - {0, length}), length]
+            packets = [Packet(new(count), half + k * few) for k, count in enumerate(lengths)]
+            count = half + len(packets) * few
+            unfinished = Packet(new(max(length - 1, 1)), count - 1, closed=False)
+            yield loading("packets of a wrong length, and one cut off", count, *packets, unfinished)
+        yield loading("reload before any sample", 2 * self.span, Packet(new(), 0))
+
+    def settings(self) -> Iterator[Scene]:
+        if not self.datapath.input.settings:
+            return
+        yield self.scene("new settings on every beat", self.noise(self.busy, hold=1), 0.2, 0.2)
         for name, share in ("bottom", 0), ("middle", 3), ("top", 7):
-            beats = noise(busy)
-            for column, word in zip(beats, words, strict=True):
+            beats = self.noise(self.busy)
+            for column, word in zip(beats, self.words, strict=True):
                 if word.field.role == "setting":
                     low, high = word.field.raw_range
                     column[:] = low + (high - low) * share // 7
-            scenes.append(scene(f"settings held at the {name}", beats))
-    scenes += [
-        scene("random extremes", levels(np.repeat(random.choice([-1, 1], busy), 3)[:busy])),
-        scene("stalls on both sides", noise(busy), 0.4, 0.4),
-        scene("reset in mid-stream", noise(span + 3), 0.0, 0.6, cut_short=True),
-        scene("after the reset", noise(busy), 0.1, 0.7),
-    ]
-    return scenes + [scene(name, beats, 0.05, 0.05) for name, beats in (extra or {}).items()]
+            yield self.scene(f"settings held at the {name}", beats)
+
+    def registers(self) -> Iterator[Scene]:
+        datapath, frame = self.datapath, self.datapath.input.frame
+        if not datapath.has_registers:
+            return
+        # A reset meets a write, and then a read, in each of its states.
+        for clocks in range(1, 9):
+            beats = self.noise(self.least, _NEVER)
+            yield self.scene("reset in a register access", beats, interrupts_after=clocks)
+        half = -(-self.span // frame) * frame
+        beats = self.noise(2 * half + 4 * frame, hold=2 * frame)
+        for column, word in zip(beats, self.words, strict=True):
+            if word.field.role == "setting":
+                low, high = word.field.raw_range
+                column[:half] = min(max(0, low), high)
+        packets = [Packet(self._coefficients(), half)] if datapath.reload else []
+        yield self.scene("every register", beats, 0.1, packets=packets, tries_registers=True)
+
+    def handshakes(self) -> Iterator[Scene]:
+        busy = self.busy
+        yield self.scene("stalls on both sides", self.noise(busy), 0.4, 0.4, is_untidy=True)
+        yield self.scene("reset in mid-stream", self.noise(self.span + 3), 0, 0.6, cut_short=True)
+        yield self.scene("after the reset", self.noise(busy), 0.1, 0.7)
+        if self.datapath.backpressure:
+            full = self.noise(busy, _NEVER)
+            yield self.scene("reset in a jam", full, cut_short=True, jams=True)
+            yield self.scene(
+                "a jam that clears", self.noise(max(busy // 2, self.span)), 0, 0.1, jams=True
+            )
+        yield self.scene("reset at full speed", self.noise(self.least + 1), cut_short=True)
+        yield self.scene("a slow source", self.noise(self.least), 0.9)

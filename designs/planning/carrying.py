@@ -79,6 +79,8 @@ def _runs(stages: Sequence[Sequence[Block]]) -> Iterator[list[Block]]:
 
 
 def _keeps_timing(sooner: Sequence[Block], later: Sequence[Block]) -> bool:
-    """Whether output k of the two together needs input floor(k / rate), as that of each does."""
-    first, second = (Datapath(tuple(blocks)).rates[-1] for blocks in (sooner, later))
-    return first.denominator == 1 or second.numerator == 1
+    """Whether output frame k of the two together needs input frame floor(k / rate)."""
+    first, second = Datapath(tuple(sooner)), Datapath(tuple(later))
+    if second.input.frame != second.output.frame or first.hop > 1 or second.hop > 1:
+        return False
+    return first.frame_rate.denominator == 1 or second.frame_rate.numerator == 1

@@ -10,9 +10,10 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import mul
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
@@ -27,6 +28,13 @@ from .streams import Beats, Stream
 #: A running bit-true model. It takes any number of beats, none included, returns every output
 #: beat that they make the hardware give, and keeps its state for the next call.
 Model = Callable[[Beats], Beats]
+
+
+class Reloading(NamedTuple):
+    """A running model, and what gives it a frame of `reload` between two calls."""
+
+    model: Model
+    load: Callable[[Sequence[int]], None]
 
 
 @dataclass(frozen=True)
@@ -135,12 +143,24 @@ class Block(Tagged, ABC):
         """A frame of `reload` to verify with, where words at random would not do."""
         return None
 
-    def run_reloaded(self, beats: Beats, words: Sequence[int], first: int) -> Beats:
-        """The output where `words` apply from beat number `first`. By default for a block that
-        stores only its inputs."""
-        old = self.start()([part[:first] for part in beats])
-        new = self.reloaded(words).start()(beats)
-        return [np.r_[before, after[len(before) :]] for before, after in zip(old, new, strict=True)]
+    def start_reloading(self) -> Reloading:
+        """Like `start`. By default for a block that stores only its inputs: a block with the new
+        coefficients hears the latest of them again."""
+        running, heard = self.start(), [np.zeros(0, w.format.dtype) for w in self.input.words]
+        period = self.rate.denominator * self.input.frame
+
+        def model(beats: Beats) -> Beats:
+            nonlocal heard
+            forgotten = max(len(heard[0]) - 2 * self.depth, 0) // period * period
+            heard = [np.r_[old[forgotten:], new] for old, new in zip(heard, beats, strict=True)]
+            return running(beats)
+
+        def load(words: Sequence[int]) -> None:
+            nonlocal running
+            running = self.reloaded(words).start()
+            running(heard)
+
+        return Reloading(model, load)
 
     def worst_cases(self, most_beats: int) -> Beats | None:
         """An input that drives each sum to its extremes, if one is known."""
@@ -207,6 +227,35 @@ class Datapath:
     @property
     def has_fixed_rate(self) -> bool:
         return self.least_rates == self.rates
+
+    @property
+    def channels(self) -> int:
+        """Those that have settings of their own. An input frame may hold many beats for each: the
+        bands of a spectrum."""
+        frames = [block.input.frame for block in self.blocks if block.input.settings]
+        return min(frames, default=self.input.frame)
+
+    @property
+    def frame_rate(self) -> Fraction:
+        """Output frames for each input frame."""
+        return self.rates[-1] * self.input.frame / self.output.frame
+
+    @cached_property
+    def hop(self) -> int:
+        """How many input frames' outputs the first of them gives. It is above 1 where the rate
+        falls inside and rises again, as between the two sides of a filter bank."""
+        silence = [np.zeros(self.input.frame, word.format.dtype) for word in self.input.words]
+        frames = len(self.run(silence)[0]) // self.output.frame
+        return int(frames / self.frame_rate) if frames > math.ceil(self.frame_rate) else 1
+
+    def origins(self, beats: np.ndarray) -> np.ndarray:
+        """For each of these output beats, the newest input beat of its channel that it needs. That
+        takes a fixed rate, and an output whose frames hold only channels."""
+        frames, channels = np.divmod(beats, self.output.frame)
+        up, down = (self.frame_rate * self.hop).as_integer_ratio()
+        channel_beats = max(self.input.frame // self.output.frame, 1)
+        frame_starts = frames * down // up * self.hop * self.input.frame
+        return frame_starts + (channels + 1) * channel_beats - 1
 
     @property
     def members(self) -> list[Block]:
@@ -282,7 +331,15 @@ class Datapath:
         }
 
     def start(self) -> Model:
-        models = [self.input.sharing(), *(block.start() for block in self.blocks)]
+        return self._behind(self.blocks[0].start())
+
+    def start_reloading(self) -> Reloading:
+        """Only the first block changes: the later ones still hold what it gave before."""
+        first = self.blocks[0].start_reloading()
+        return Reloading(self._behind(first.model), first.load)
+
+    def _behind(self, first: Model) -> Model:
+        models = [self.input.sharing(), first, *(block.start() for block in self.blocks[1:])]
 
         def model(beats: Beats) -> Beats:
             for stage in models:

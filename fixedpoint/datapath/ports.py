@@ -31,7 +31,8 @@ class Port(NamedTuple):
 
 
 def payload_ports(beat: Stream, is_input: bool, prefix: str = "") -> list[Port]:
-    """The ports that carry a beat. A frame's `tlast` has no words: it is counted from reset."""
+    """The ports that carry a beat. A frame's `tlast` has no words: it is counted from reset.
+    A reload packet has one however short it is."""
     prefix = prefix or ("s_axis" if is_input else "m_axis")
     groups: dict[str, list[Word]] = {}
     for word in beat.words:
@@ -41,7 +42,7 @@ def payload_ports(beat: Stream, is_input: bool, prefix: str = "") -> list[Port]:
         Port(name, is_input, sum(word.port_bits for word in words), tuple(words))
         for name, words in groups.items()
     ]
-    if beat.frame > 1 and f"{prefix}_tlast" not in groups:
+    if (beat.frame > 1 or prefix == RELOAD) and f"{prefix}_tlast" not in groups:
         ports.append(Port(f"{prefix}_tlast", is_input))
     return ports
 

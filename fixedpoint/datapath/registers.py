@@ -53,7 +53,7 @@ class RegisterMap:
         found: dict[Field, list[Register]] = {}
         offset = COMMIT.offsets.stop
         for field in self.datapath.input.settings:
-            count = 1 if field.shared else self.datapath.input.frame
+            count = 1 if field.shared else self.datapath.channels
             low, high = field.raw_range
             found[field] = []
             for channel in range(count):

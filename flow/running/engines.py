@@ -10,7 +10,7 @@ import numpy as np
 from ...fixedpoint.datapath.streams import Beats
 from ...fixedpoint.errors import CheckFailed
 from ...testbench.languages import reads_vhdl
-from ...testbench.stimuli import Scene
+from ...testbench.scenes import Scene
 from ..core import Core
 from ..measuring.comparison import float_output
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from itertools import pairwise
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
@@ -35,14 +36,24 @@ class CarrierComponent(BlockComponent, block=Carrier):
         return [member for inner in self._inner for member in inner.members]
 
     @property
+    def _channel_beats(self) -> int:
+        """The beats of one channel in an input frame: one, or a spectrum's."""
+        return self.block.input.frame // self.block.output.frame
+
+    @property
+    def _kept_share(self) -> Fraction:
+        """Of the input frames, those whose settings some output takes."""
+        return min(self.block.path.frame_rate, Fraction(1, self.block.path.hop))
+
+    @property
     def _address_bits(self) -> int:
         """The ring has room for every beat that can be inside the blocks at their full rate."""
-        block, kept = self.block, min(self.block.rate, 1)
+        block, kept = self.block, self._kept_share / self._channel_beats
         waiting = self.latency / block.interval
         for inner, rate in zip(block.blocks, block.path.rates, strict=False):
             beats = inner.beats if isinstance(inner, Queue) else 0
             waiting += (inner.backlog if isinstance(inner, MacFir) else beats) / rate
-        return (math.ceil(waiting * kept) + 4 * block.input.frame + _SLACK - 1).bit_length()
+        return (math.ceil(waiting * kept) + 4 * block.output.frame + _SLACK - 1).bit_length()
 
     def elaborate(self, platform: object) -> Module:
         m, block, advance = Module(), self.block, self.advance_signal()
@@ -56,7 +67,7 @@ class CarrierComponent(BlockComponent, block=Carrier):
 
         heading(m, "The ring of settings, and how full it is")
         inputs, settings = block.parted(self.inputs)
-        bits, frame = self._address_bits, block.input.frame
+        bits, frame = self._address_bits, block.output.frame
         ring = ram(m, "ring", len(Cat(settings)), 1 << bits, never_collides=True)
         write, read = ring.write_port(), ring.read_port()
         newest, oldest = Signal(bits, name="newest"), Signal(bits, name="oldest")
@@ -83,24 +94,25 @@ class CarrierComponent(BlockComponent, block=Carrier):
         return m
 
     def _is_kept(self, m: Module, taking: Value) -> Value:
-        """Whether some output frame takes the settings of this input frame."""
-        up, down = self.block.rate.as_integer_ratio()
-        if up >= down:
-            return Const(1)
+        """Whether some output beat takes the settings of this input beat."""
+        ends_channel = Count(m, self._channel_beats, taking, "in_band").last
+        up, down = self._kept_share.as_integer_ratio()
+        if up == down:
+            return ends_channel
         until_output = Signal(range(down))
         is_kept = until_output < up
         with m.If(taking & Count(m, self.block.input.frame, taking, "in_channel").last):
             m.d.sync += until_output.eq(Mux(is_kept, until_output + (down - up), until_output - up))
-        return is_kept
+        return is_kept & ends_channel
 
     def _is_last_use(self, m: Module, leaving: Value) -> tuple[Value, Value]:
         """Whether no later output frame takes this one's settings, and whether this one ends."""
-        up, down = self.block.rate.as_integer_ratio()
-        if up <= down:
+        up, down = (self.block.path.frame_rate / self._kept_share).as_integer_ratio()
+        if up == down:
             return Const(1), Const(0)
         since_input = Signal(range(up))
         is_last = since_input >= up - down
-        ends_frame = Count(m, self.block.input.frame, leaving, "out_channel").last
+        ends_frame = Count(m, self.block.output.frame, leaving, "out_channel").last
         with m.If(leaving & ends_frame):
             m.d.sync += since_input.eq(Mux(is_last, since_input - (up - down), since_input + down))
         return is_last, ends_frame

@@ -132,7 +132,7 @@ def with_axi_ports(core: CoreComponent) -> tuple[Module, list[Pin]]:
     elif datapath.reload:
         reload = core.s_axis_reload
         m.d.comb += reload.payload.tap.eq(pins[f"{RELOAD}_tdata"])
-        m.d.comb += reload.payload.last.eq(pins.get(f"{RELOAD}_tlast", 1))
+        m.d.comb += reload.payload.last.eq(pins[f"{RELOAD}_tlast"])
         m.d.comb += reload.valid.eq(pins[f"{RELOAD}_tvalid"])
         m.d.comb += pins[f"{RELOAD}_tready"].eq(reload.ready)
     return m, [Pin(port.name, pins[port.name], port.is_input) for port in ports]

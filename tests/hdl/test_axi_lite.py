@@ -15,8 +15,8 @@ from tapsmith.fixedpoint.datapath.ports import core_ports
 from tapsmith.fixedpoint.datapath.registers import RegisterMap
 from tapsmith.flow.running.engines import outputs
 from tapsmith.hdl.export.convert import convert
+from tapsmith.testbench.scenes import Scene
 from tapsmith.testbench.simulation import simulate
-from tapsmith.testbench.stimuli import Scene
 
 AXI = {"control": "axi-lite", "reset": "active-low"}
 RELOAD = AXI | {"reload": True, "clocks_per_sample": 2}

@@ -12,8 +12,9 @@ import tapsmith
 from tapsmith.designs.design import Design
 from tapsmith.designs.spec.registry import KINDS
 from tapsmith.fixedpoint.datapath.datapath import Block
+from tapsmith.testbench.scenes import Scene
 from tapsmith.testbench.simulation import simulate
-from tapsmith.testbench.stimuli import Scene, lead_beats, random_words
+from tapsmith.testbench.stimuli import lead_beats, random_words
 
 STORED = sorted(HERE.glob("*.json"))
 

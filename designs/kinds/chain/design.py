@@ -121,7 +121,7 @@ class Chain(Design, tag="chain"):
             given = inputs | {name: inputs[port][held] for name, port in ports.items()} | {"x": x}
             outputs = (stage.reference if quantized else stage.ideal)(given)
             if self.datapath.input.settings:
-                origins = held[stage.origins(given)]
+                origins = held[np.minimum(stage.origins(given), len(held) - 1)]
             x = np.ravel(next(iter(outputs.values())))
             # A stage's response may stop short of the samples that the next one reads.
             x = np.pad(x, (0, math.ceil(_rate_of(stage))))

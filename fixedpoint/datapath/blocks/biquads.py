@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import BadInput
 from ...words.formats import Format
-from ..datapath import Block, Model
+from ..datapath import Block, Model, Reloading
 from ..streams import Beats, Field, Stream
 from .circuit import ArguedBound
 
@@ -109,25 +109,25 @@ class LoadableBiquads(Block, tag="loadable-biquads"):
         rows = np.c_[numerators, 2 * radii * np.cos(angles), -(radii**2)]
         return self.word_format.raw(rows.ravel()).tolist()
 
-    def run_reloaded(self, beats: Beats, words: Sequence[int], first: int) -> Beats:
-        states = self._cleared_states()
-        before = self._model(self.words, states, 0)([part[:first] for part in beats])
-        after = self._model(words, states, first)([part[first:] for part in beats])
-        return [np.concatenate(pair) for pair in zip(before, after, strict=True)]
-
     def error_bound(self, input_errors: list[float]) -> list[float]:
         error = self.proof.gain * input_errors[0] + self.proof.error if self.proof else math.inf
         return [error, *input_errors[1:]]
 
     def start(self) -> Model:
-        return self._model(self.words, self._cleared_states(), 0)
+        return self.start_reloading().model
 
     def _cleared_states(self) -> list[list[list[int]]]:
         """For each channel and section, its last two inputs and outputs."""
         return [[[0] * 4 for _ in range(self.sections)] for _ in range(self.input.frame)]
 
-    def _model(self, words: Sequence[int], states: list[list[list[int]]], taken: int) -> Model:
-        rows, channels = np.array(words, object).reshape(-1, SECTION_WORDS).tolist(), len(states)
+    def start_reloading(self) -> Reloading:
+        states, channels, taken = self._cleared_states(), self.input.frame, 0
+        rows: list[list[int]] = []
+
+        def load(words: Sequence[int]) -> None:
+            rows[:] = (
+                np.array(self.reloaded(words).words, object).reshape(-1, SECTION_WORDS).tolist()
+            )
 
         def model(beats: Beats) -> Beats:
             nonlocal taken
@@ -141,7 +141,8 @@ class LoadableBiquads(Block, tag="loadable-biquads"):
             taken += len(output)
             return [output, *beats[1:]]
 
-        return model
+        load(self.words)
+        return Reloading(model, load)
 
     def _filter(self, samples: list[int], row: list[int], state: list[int]) -> None:
         """One section, in place."""

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..datapath import AnyBlock, Block, Datapath, Model
+from ..datapath import AnyBlock, Block, Datapath, Model, Reloading
 from ..streams import Beats, Field, Stream
 
 T = TypeVar("T")
@@ -27,7 +27,7 @@ def with_settings(stream: Stream, settings: Sequence[Field]) -> Stream:
 class Carrier(Block, tag="carrier"):
     """`blocks` in a row, at a fixed rate, and the settings that its streams have beyond theirs.
 
-    Output frame k leaves with the settings of input frame floor(k / rate), the newest it needs.
+    An output beat leaves with the settings of the newest input beat of its channel that it needs.
     """
 
     blocks: tuple[AnyBlock, ...]
@@ -57,16 +57,16 @@ class Carrier(Block, tag="carrier"):
         return [*outputs[:start], *carried, *outputs[start:]]
 
     def start(self) -> Model:
-        through, frame, (up, down) = (
-            self.path.start(),
-            self.input.frame,
-            self.rate.as_integer_ratio(),
-        )
+        return self._around(self.path.start())
+
+    def start_reloading(self) -> Reloading:
+        inside = self.path.start_reloading()
+        return Reloading(self._around(inside.model), inside.load)
+
+    def _around(self, through: Model) -> Model:
+        origins, channels = self.path.origins, self.output.frame
         held = [np.zeros(0, word.format.dtype) for word in self.parted(self.input.words)[1]]
         given = forgotten = 0
-
-        def origins(beats: np.ndarray) -> np.ndarray:
-            return beats // frame * down // up * frame + beats % frame
 
         def model(beats: Beats) -> Beats:
             nonlocal held, given, forgotten
@@ -76,7 +76,8 @@ class Carrier(Block, tag="carrier"):
             places = origins(given + np.arange(len(outputs[0]))) - forgotten
             carried = [words[places] for words in held]
             given += len(places)
-            done = min(given // frame * down // up * frame - forgotten, len(held[0]))
+            oldest_needed = int(origins(np.array(given // channels * channels)))
+            done = min(oldest_needed - forgotten, len(held[0]))
             held, forgotten = [words[done:] for words in held], forgotten + done
             return self.merged(outputs, carried)
 
@@ -146,6 +147,9 @@ class Carrier(Block, tag="carrier"):
 
     def reloaded(self, words: Sequence[int]) -> Carrier:
         return replace(self, blocks=self.path.reloaded(words).blocks)
+
+    def trial_words(self, random: np.random.Generator) -> list[int] | None:
+        return self.blocks[0].trial_words(random)
 
     def worst_cases(self, most_beats: int) -> Beats | None:
         beats = self.blocks[0].worst_cases(most_beats)

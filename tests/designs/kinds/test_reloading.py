@@ -10,6 +10,8 @@ from scipy import signal
 import tapsmith
 from tapsmith.designs.iir.prototypes import named_section
 from tapsmith.fixedpoint.datapath.blocks.biquads import LoadableBiquads
+from tapsmith.fixedpoint.datapath.datapath import Datapath
+from tapsmith.testbench.scenes import Packet, modelled
 
 BANDS = [{"response": "peak", "f0": 0.3, "gain_db": 3}, {"response": "low-pass", "f0": 0.6}]
 
@@ -83,7 +85,7 @@ def test_a_swap_keeps_the_states():
     core = loadable(bits=16)
     words = core.reload_words([BANDS[0] | {"gain_db": -9, "f0": 0.06}, BANDS[1] | {"f0": 0.1}])
     block = core.design.datapath.blocks[0]
-    (y,) = block.run_reloaded([np.full(300, 1 << 14)], words, 200)
+    (y,) = modelled(Datapath((block,)), [np.full(300, 1 << 14)], [Packet(words, 200)])
     assert np.abs(block.state_format.real(y)[150:] - 0.5).max() < 1e-3
 
 

@@ -31,9 +31,10 @@ def looked_up(
     shape: Shape,
     name: str,
     free_ports: dict[tuple[int, ...], Memory] | None = None,
+    in_block_ram: bool = False,
 ) -> Value:
     """`words[index]`, with no register. `free_ports` keeps the ROMs that have one reader so far: a
-    block RAM serves two."""
+    block RAM serves two. With `in_block_ram`, the caller puts a register right behind it."""
     if len(words) == 2 == len(set(words)):
         return Mux(index, Const(words[1], shape), Const(words[0], shape))
     usual = Counter(words).most_common(1)[0][0]
@@ -46,7 +47,9 @@ def looked_up(
     free_ports = {} if free_ports is None else free_ports
     rom = free_ports.pop(tuple(words), None)
     if rom is None:
-        m.submodules[name] = rom = Memory(shape=shape, depth=len(words), init=words)
+        attributes = {"rom_style": "block"} if in_block_ram else {}
+        rom = Memory(shape=shape, depth=len(words), init=words, attrs=attributes)
+        m.submodules[name] = rom
         free_ports[tuple(words)] = rom
     port = rom.read_port(domain="comb")
     m.d.comb += port.addr.eq(index)

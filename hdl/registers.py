@@ -27,13 +27,13 @@ def later(
 class Count:
     """Counts the clocks with `step` high, modulo `period`. `last` comes out of a register."""
 
-    def __init__(self, m: Module, period: int, step: Value, name: str) -> None:
+    def __init__(self, m: Module, period: int, step: Value, name: str, start: int = 0) -> None:
         self.value: Value = Const(0)
         self.last: Value = Const(1)
         if period == 1:
             return
-        self.value = Signal(range(period), name=name)
-        self.last = Signal(name=f"{name}_is_last")
+        self.value = Signal(range(period), name=name, init=start)
+        self.last = Signal(name=f"{name}_is_last", init=start == period - 1)
         wraps_by_itself = period.bit_count() == 1
         following = self.value + 1 if wraps_by_itself else Mux(self.last, 0, self.value + 1)
         with m.If(step):

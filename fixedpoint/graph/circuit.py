@@ -133,11 +133,12 @@ class Select(_Node):
 
 @dataclass(frozen=True, kw_only=True)
 class Table(_Node):
-    """The raw word at the index that the operand gives."""
+    """The raw word at the index that the operand gives. `in_block_ram` asks synthesis for that."""
 
     op: Literal["table"] = "table"
     words: tuple[int, ...]
     fraction_bits: int
+    in_block_ram: bool = False
 
 
 Node = Input | Constant | Counter | Sum | Round | Clip | Wrap | Product | Less | Select | Table

@@ -202,13 +202,14 @@ class Wire:
             return wires[0]
         return self.graph.add(Select(operands=tuple(w.operand() for w in (self, *wires))))
 
-    def looked_up(self, values: np.ndarray) -> Wire:
+    def looked_up(self, values: np.ndarray, *, in_block_ram: bool = False) -> Wire:
         """`select` among an array of floats, which is quicker for a long table."""
         if self.is_zero or np.all(values == values[0]):
             return self.graph.constant(float(values[0]))
         bits = fewest_fraction_bits(values)
         words = tuple(map(int, np.ldexp(values.astype(float), bits).tolist()))
-        return self.graph.add(Table(operands=(self.operand(),), words=words, fraction_bits=bits))
+        table = Table(operands=(self.operand(),), words=words, fraction_bits=bits)
+        return self.graph.add(replace(table, in_block_ram=in_block_ram))
 
     def named(self, name: str) -> Wire:
         """Name the register that holds this signal. A named sum is built as it is written."""

@@ -23,7 +23,7 @@ _BLOCK_RAM_WORDS = 128
 
 def is_block_ram(node: Node) -> bool:
     """Whether a node goes into block RAM, given a register right behind it."""
-    return isinstance(node, Table) and len(node.words) >= _BLOCK_RAM_WORDS
+    return isinstance(node, Table) and (node.in_block_ram or len(node.words) >= _BLOCK_RAM_WORDS)
 
 
 def has_logic(analysis: Analysis, index: int) -> bool:

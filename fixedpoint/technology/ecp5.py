@@ -17,7 +17,14 @@ _GRADE_6 = Technology(
     shift_lut_depth=0,
     lut_ram=LutRam(depth=16, width=4, luts=6),
     block_ram=BlockRam(bits=18432, widest=36),
-    timing=Timing(register_ns=1.8, lut_ns=1.0, adder_ns=1.9, carry_ns=0.04, multiplier_ns=5.6),
+    timing=Timing(
+        register_ns=1.8,
+        lut_ns=1.0,
+        adder_ns=1.9,
+        carry_ns=0.04,
+        multiplier_ns=5.6,
+        block_ram_ns=5.5,
+    ),
 )
 
 #: By speed grade.

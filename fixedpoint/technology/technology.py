@@ -65,6 +65,8 @@ class Timing:
     adder_ns: float
     carry_ns: float
     multiplier_ns: float
+    #: What a block RAM takes to deliver, beyond a register.
+    block_ram_ns: float = 3.0
 
     def scaled(self, factor: float) -> Timing:
         """The same for another speed grade."""

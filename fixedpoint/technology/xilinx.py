@@ -19,7 +19,14 @@ XILINX_7 = Technology(
     shift_lut_depth=32,
     lut_ram=LutRam(depth=32, width=6, luts=4),
     block_ram=BlockRam(bits=18432, widest=36),
-    timing=Timing(register_ns=1.2, lut_ns=0.7, adder_ns=1.1, carry_ns=0.029, multiplier_ns=2.6),
+    timing=Timing(
+        register_ns=1.2,
+        lut_ns=0.7,
+        adder_ns=1.1,
+        carry_ns=0.029,
+        multiplier_ns=2.6,
+        block_ram_ns=2.2,
+    ),
 )
 
 XILINX_ULTRASCALE = replace(

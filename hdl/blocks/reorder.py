@@ -18,7 +18,7 @@ from ..streams import BlockComponent, split
 
 #: One lane's ages, by turn and position.
 _Ages = tuple[tuple[int, ...], ...]
-#: A read's address takes this long to work out. Writes wait as long, so none overtakes a read.
+#: A read's address takes this long to work out.
 _ADDRESS_CLOCKS = 2
 
 
@@ -52,7 +52,6 @@ class ReorderComponent(BlockComponent, block=Reorder):
     block: Reorder
     title = "A commutator in RAM"
     bursts = True
-    latency = _ADDRESS_CLOCKS + 3
 
     def __init__(self, block: Reorder, stalls: bool) -> None:
         super().__init__(block, stalls)
@@ -60,6 +59,20 @@ class ReorderComponent(BlockComponent, block=Reorder):
         self.always_ready = block.interval == 1
         #: A ring holds all that one round reads, and the next round's new beats.
         self._bits = (block.oldest + block.take).bit_length()
+        self._has_blanks = block.oldest >= block.first
+        self._output_clocks = int(self._has_blanks or not block.feeds_port)
+        self.latency = _ADDRESS_CLOCKS + 2 + self._output_clocks
+
+    @property
+    def _write_clocks(self) -> int:
+        """The first writes of the round after next come while the last addresses are worked out.
+        They wait as long, if those could be the words that they replace."""
+        block = self.block
+        is_plain = not block.rotation and block.channels == 1 and block.give >= _ADDRESS_CLOCKS
+        last_ages = np.array(block.ages)[..., -_ADDRESS_CLOCKS:]
+        oldest = int(last_ages.max()) if is_plain else block.oldest
+        is_safe = oldest + block.take + _ADDRESS_CLOCKS < 1 << self._bits
+        return 0 if is_safe and block.take >= _ADDRESS_CLOCKS else _ADDRESS_CLOCKS
 
     def elaborate(self, platform: object) -> Module:
         m, block = Module(), self.block
@@ -106,12 +119,13 @@ class ReorderComponent(BlockComponent, block=Reorder):
             m.d.sync += written.eq(following)
             m.d.sync += missing.eq(Mux(completes, beats - 1, missing - 1))
             m.d.sync += completes.eq(Mux(completes, beats == 1, missing == 1))
-        enable = later(m, taking, "writes", _ADDRESS_CLOCKS, enable=self._advance, reset=True)
+        clocks = self._write_clocks
+        enable = later(m, taking, "writes", clocks, enable=self._advance, reset=True)
         address = self._with_channel(written, channel.value)
         return _Writes(
             enable & self._advance,
-            self._later(m, address, "write_address", _ADDRESS_CLOCKS),
-            self._later(m, Value.cast(self.s_axis.payload), "write_beat", _ADDRESS_CLOCKS),
+            self._later(m, address, "write_address", clocks),
+            self._later(m, Value.cast(self.s_axis.payload), "write_beat", clocks),
         ), completes
 
     def _place(self, m: Module, reading: Value) -> tuple[_Place, Value]:
@@ -164,7 +178,7 @@ class ReorderComponent(BlockComponent, block=Reorder):
             wanted = newest - self._later(m, age, f"age_{number}")
             address = self._later(m, wanted[: self._bits], f"address_{number}")
             was_blank: Value = Const(0)
-            if block.oldest >= block.first:
+            if self._has_blanks:
                 blank = noted(Signal(name=f"blank_{number}"), "Nothing has been written there yet")
                 m.d.comb += blank.eq(wanted[-1] & ~lapped)
                 was_blank = self._later(m, blank, f"was_blank_{number}", 2)
@@ -192,7 +206,7 @@ class ReorderComponent(BlockComponent, block=Reorder):
                 read = ring.read_port()
                 m.d.comb += [read.addr.eq(reads[ages].address), read.en.eq(self._advance)]
                 masked = Mux(reads[ages].was_blank, 0, read.data)
-                beat = self._later(m, masked, f"beat_{number}_{reader}")
+                beat = self._later(m, masked, f"beat_{number}_{reader}", self._output_clocks)
                 for slot, lane in enumerate(lanes):
                     outputs[reader * count + lane] = beat.word_select(slot, width)
         return [outputs[lane] for lane in sorted(outputs)]

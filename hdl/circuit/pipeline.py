@@ -285,4 +285,7 @@ class Pipeline:
             return selected(address, [words[word] for word in node.words])
         heading(self._m, self._titles[self._schedule.stages[index]])
         name = f"{self._names[index]}_rom"
-        return looked_up(self._m, node.words, address, shape, name, self._free_rom_ports)
+        reads = [read for reads in self._schedule.operands for read in reads if read.node == index]
+        is_clocked = all(read.stage > self._schedule.stages[index] for read in reads)
+        in_block = node.in_block_ram and is_clocked
+        return looked_up(self._m, node.words, address, shape, name, self._free_rom_ports, in_block)

@@ -1,5 +1,6 @@
 """The RAM commutator and the butterflies: against numpy, in pieces, and in hardware."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,8 @@ BLOCKS += [
     Butterflies.of(COMPLEX, 36, radix=2),
     Reorder(PAIRS, PAIRS, 1, 2, WINDOWS, rotation=1, channels=3, spacing=2),
     Reorder(PAIRS, PAIRS, 3, 3, WINDOWS, rotation=2, channels=2, interleaves=True),
+    replace(Butterflies.of(COMPLEX, 64), form="lean", starts_late=True),
+    replace(Butterflies.of(REAL, 24, spacing=2), form="late", starts_late=True, target="xilinx-7"),
 ]
 
 
@@ -37,6 +40,14 @@ def test_butterflies_are_four_point_transforms():
     bins = np.fft.fft((real + 1j * imag).reshape(3, 4, 16), axis=1)[:, [0, 2, 1, 3]]
     y = BLOCKS[0].start()([real, imag])
     assert np.array_equal(y[0] + 1j * y[1], bins.ravel())
+
+
+def test_late_butterflies_give_the_true_bins_with_zeros_before_the_start():
+    block = replace(Butterflies.of(COMPLEX, 4), form="late", starts_late=True)
+    real, imag = noise(block, 13)
+    frames = np.roll(np.r_[0, 0, 0, real + 1j * imag].reshape(4, 4), 1, axis=1)
+    y = block.start()([real, imag])
+    assert np.array_equal(y[0] + 1j * y[1], np.fft.fft(frames)[:, [0, 2, 1, 3]].ravel())
 
 
 def test_reorder_reads_back_by_age_with_zeros_before_the_start():

@@ -101,11 +101,49 @@ def _rows_in_use(taps: np.ndarray) -> np.ndarray:
     return taps.any(axis=(2, 3)).sum(axis=1)
 
 
+def commutated_branches(
+    stages: StageChain, taps: np.ndarray, step: int, lanes: int, point: int
+) -> None:
+    """A commutator that deals a frame out for each `step` samples, and then the analysis branches.
+    `taps` is [tap, branch].
+
+    Sample s goes to word s mod M of the frame. That mixes every band to DC, and is the circular
+    shift of an oversampled bank.
+    """
+    bands, input_lanes = taps.shape[1], stages.lanes
+    beats = bands // lanes
+    # Each frame is shifted by `step` words more. After so many `turns`, that makes whole beats.
+    turns = lanes // math.gcd(lanes, step)
+    shift_beats = turns * step // lanes
+    cycle = Cycle(beats, stages.channels, turns, rotation=-shift_beats % beats)
+
+    newest_sample = np.arange(turns) * step  # Frame m ends on sample m * step.
+    ages = np.subtract.outer(newest_sample, np.arange(bands)) % bands  # [turn, word]
+    ages = ages.reshape(turns, beats, lanes).transpose(2, 0, 1)
+    ages_in_beats = np.ceil(ages / input_lanes).astype(int)
+    take = step // input_lanes
+    stages.reorder(ages_in_beats, take, first=1, rotation=cycle.rotation, regroups=True)
+    _analysis_branches(stages, taps, ages, step, cycle, point)
+
+
+def direct_branches(stages: StageChain, taps: np.ndarray, point: int) -> None:
+    """The analysis branches of a critically sampled bank, which take the samples as they come.
+
+    Frame m ends on sample mM, which is its word 0, so that word is late. It is in the first lane,
+    and the other lanes wait a beat for it.
+    """
+    bands, lanes = taps.shape[1], stages.lanes
+    words = np.arange(bands) + 1 - lanes
+    ages = (-words % bands).reshape(-1, lanes).T[:, None]
+    stages.is_interleaved, stages.is_late, stages.starts_late = False, True, True
+    _analysis_branches(stages, taps, ages, bands, Cycle(bands // lanes), point)
+
+
 @within_budget
-def analysis_branches(
+def _analysis_branches(
     stages: StageChain, taps: np.ndarray, ages: np.ndarray, step: int, cycle: Cycle, point: int
 ) -> None:
-    """`taps` is [tap, branch], and `ages`[lane, turn, beat] the branch that each input belongs to.
+    """`ages`[lane, turn, beat] is the branch that each input belongs to.
 
     A place in the frame always has samples that are equal modulo M. Those that came in the last
     `step` are new and shift its delay line; elsewhere each line takes its own output back.
@@ -123,8 +161,12 @@ def analysis_branches(
         past = _recirculated(x, word, is_new, count, frame)
         return x.graph.total(branches.direct(past, lane)).named("branches")
 
-    memory = count * frame * math.ceil(bands / step)
-    branches.add(lambda lanes: [branch(x, lane) for lane, x in enumerate(lanes)], memory)
+    def all_branches(lanes: list[Wire]) -> list[Wire]:
+        if stages.is_late:
+            lanes = [*(x.delayed() for x in lanes[1:]), lanes[0]]
+        return [branch(x, lane) for lane, x in enumerate(lanes)]
+
+    branches.add(all_branches, memory=count * frame * math.ceil(bands / step))
 
 
 def _recirculated(x: Wire, word: Format, is_new: Wire, count: int, frame: int) -> list[Wire]:

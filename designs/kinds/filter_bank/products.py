@@ -24,6 +24,10 @@ from ...planning.assembly import Signal
 DSP_BITS = 18
 #: From this length on a table is in block RAM, whose second port can read it backwards.
 _LEAST_MIRRORED = 256
+#: From this length on, a table of complex factors takes more LUTs than a block RAM is worth.
+_LEAST_BLOCK_RAM_ENTRIES = 64
+#: What a float holds exactly.
+_WIDEST_ENTRY_BITS = 52
 #: Up to so many factors, a multiplexer of whole products is smaller than shift codes.
 _MOST_SWITCHED = 8
 #: One six-input LUT picks among so many shifts.
@@ -103,6 +107,22 @@ class Cycle:
             return backwards
         return index.below(1).select([backwards, float(row[0])])
 
+    def both_parts(
+        self, graph: Graph, table: np.ndarray, technology: Technology
+    ) -> tuple[Wire, Wire]:
+        """The real and the imaginary part of each step's entry. Where that is cheaper than logic,
+        they are the two halves of a word in block RAM."""
+        real, imag = self.entries(np.real(table)), self.entries(np.imag(table))
+        point = fewest_fraction_bits(np.r_[real, imag])
+        part = Format(point + 2, point)
+        if len(real) < _LEAST_BLOCK_RAM_ENTRIES or 2 * part.bits > _WIDEST_ENTRY_BITS:
+            return self.looked_up(graph, np.real(table)), self.looked_up(graph, np.imag(table))
+        # The lower half of a word has no sign of its own, so it borrows from the upper.
+        words = np.ldexp(real, part.bits) + imag % 4
+        both = self.index(graph).looked_up(words, in_block_ram=True).named("factor")
+        upper = (both / 2**part.bits).rounded(point).wrapped(part)
+        return upper.named("cosine"), both.wrapped(part).named("sine")
+
     def picked(self, choices: np.ndarray, options: list[Wire]) -> Wire:
         """The option whose number is the entry of `choices`."""
         graph, entries = options[0].graph, self.entries(choices)
@@ -143,7 +163,9 @@ class Products:
             return _switched(x, factors, cycle)
         if self.multiplierless:
             return _shifted_and_added(x, factors, cycle)
-        table = cycle.looked_up(x.graph, factors)
+        return self._product(x, word, cycle.looked_up(x.graph, factors))
+
+    def _product(self, x: Wire, word: Format, table: Wire) -> Wire:
         excess_bits = word.bits + (not word.signed) - DSP_BITS
         if self.technology.dsp or excess_bits <= 0:
             return x * table
@@ -156,7 +178,9 @@ class Products:
         """`x`, whose parts are in `word`, times each of the complex `factors` in turn."""
         x, cosine, sine = ComplexWire.of(x), np.real(factors), np.imag(factors)
         is_general = sine.any() and not x.imag.is_zero and not self.is_switched(factors)
-        if is_general and self._prefers_three_products(word, factors):
+        if is_general and not self.multiplierless:
+            return self._multiplied(x, word, factors, cycle)
+        if is_general:
             wider = replace(word, bits=word.bits + 1)
             common = self.times(x.real + x.imag, wider, cosine, cycle).named("common")
             real = common + self.times(x.imag, word, -(cosine + sine), cycle)
@@ -165,16 +189,27 @@ class Products:
         by_sine = x.each(lambda part: self.times(part, word, sine, cycle))
         return ComplexWire(by_cosine.real - by_sine.imag, by_cosine.imag + by_sine.real)
 
+    def _multiplied(
+        self, x: ComplexWire, word: Format, factors: np.ndarray, cycle: Cycle
+    ) -> ComplexWire:
+        """With three real multipliers or four, and the factors' two parts from one table."""
+        cosine, sine = cycle.both_parts(x.real.graph, factors, self.technology)
+        if not self._prefers_three_products(word, factors):
+            by_cosine = x.each(lambda part: self._product(part, word, cosine))
+            by_sine = x.each(lambda part: self._product(part, word, sine))
+            return ComplexWire(by_cosine.real - by_sine.imag, by_cosine.imag + by_sine.real)
+        # Each product has a pre-adder, and no post-adder subtracts.
+        common = ((x.real - x.imag) * sine).named("common")
+        return ComplexWire(common + x.real * (cosine - sine), common + x.imag * (cosine + sine))
+
     def _prefers_three_products(self, word: Format, factors: np.ndarray) -> bool:
-        """Three products take an adder before one of them, and so a bit more."""
+        """Three products take an adder before each of them, and so a bit more."""
         dsp = self.technology.dsp
-        if self.multiplierless:
-            return True
         if dsp is None or word.bits >= dsp.pre_adder_bits:
             return False
         bits = fewest_fraction_bits(np.r_[np.real(factors), np.imag(factors)]) + 2
         plain = dsp.blocks(word.bits, bits)
-        return dsp.blocks(word.bits + 1, bits) + 2 * plain < 4 * plain
+        return dsp.blocks(word.bits + 1, bits) + 2 * dsp.blocks(word.bits, bits + 1) < 4 * plain
 
 
 def _switched(x: Wire, factors: np.ndarray, cycle: Cycle) -> Wire:

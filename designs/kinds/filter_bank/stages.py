@@ -67,6 +67,10 @@ class StageChain:
         self.twiddle_point = twiddle_bits - 2
         self.spacing = spec.clocks_per_step
         self.is_interleaved = spec.filter.core_side != "synthesis"
+        #: Whether each frame's word 0 comes last, behind words 1 to M - 1.
+        self.is_late = False
+        #: Whether the first beat is the last of a frame whose others count as zero.
+        self.starts_late = False
         self.blocks: list[Block] = []
         self.peak = float(peak_of(self.word))
         self.error = 0.0
@@ -80,6 +84,10 @@ class StageChain:
     def lanes(self) -> int:
         """Of the last block's output."""
         return self.stream.lanes
+
+    @property
+    def channels(self) -> int:
+        return self.spec.hardware.channels
 
     @property
     def frames_per_turn(self) -> int:
@@ -221,6 +229,8 @@ class StageChain:
         output = framed(
             self.spec, Stream((replace(self.stream.data[0], name="y"),), self.lanes), bands
         )
+        if isinstance(last, Reorder):
+            last = replace(last, feeds_port=True)
         return [*blocks, replace(last, output=output)]
 
 

@@ -13,7 +13,13 @@ from ....fixedpoint.graph.complexwire import ComplexWire
 from ...parts.commutation import position
 from ...planning.assembly import Signal, datapath, input_stream
 from .bank import Bank
-from .branches import analysis_branches, paired_branches, shaping, synthesis_branches
+from .branches import (
+    commutated_branches,
+    direct_branches,
+    paired_branches,
+    shaping,
+    synthesis_branches,
+)
 from .products import Cycle
 from .quantize import WordLengths
 from .spec import FilterBankSpec
@@ -68,23 +74,18 @@ def _dft_analysis(stages: StageChain, bank: Bank, point: int, band_point: int | 
     circular shift of an oversampled bank. A `band_point` of None rounds to the core's output.
     """
     bands, step, prototype, keys = bank.bands, bank.step, bank.analysis, stages.spec.filter
-    lanes, input_lanes = stages.spec.branch_lanes, stages.lanes
+    lanes = stages.spec.branch_lanes
 
     def inner_point(size: int) -> int:
         # Signals grow with every stage, so this keeps the word length the same throughout.
         return point + size.bit_length() - 1
 
-    # After so many frames, the shift has come to whole beats.
-    beats, turns = bands // lanes, lanes // math.gcd(lanes, step)
-    cycle = Cycle(beats, stages.spec.hardware.channels, turns, -turns * step // lanes % beats)
-    # Frame m ends on sample m * step, so this is how old the sample for each input is.
-    ages = np.subtract.outer(np.arange(turns) * step, np.arange(bands)) % bands
-    ages = ages.reshape(turns, beats, lanes).transpose(2, 0, 1)
-    beat_ages = -(-ages // input_lanes)
-    stages.reorder(beat_ages, step // input_lanes, first=1, rotation=cycle.rotation, regroups=True)
-
     taps = _polyphase(prototype.taps, bands)
-    analysis_branches(stages, taps, ages, step, cycle, inner_point(bands))
+    needs_natural_order = bool(keys.select or keys.one_sided)
+    if step == bands and stages.channels == 1 and lanes == stages.lanes and not needs_natural_order:
+        direct_branches(stages, taps, inner_point(bands))
+    else:
+        commutated_branches(stages, taps, step, lanes, inner_point(bands))
     if prototype.shaping is not None:
         shaping(stages, prototype.shaping, bands, inner_point(bands))
 
@@ -95,7 +96,7 @@ def _dft_analysis(stages: StageChain, bank: Bank, point: int, band_point: int | 
         return stages
     bins = fft(stages, bands, inner_point)
     stages.rounded(_as_complex, band_point, ArguedBound(1, 0, 0), stages.peak)
-    stages.permute(bins, np.arange(bands).reshape(1, beats, lanes))
+    stages.permute(bins, np.arange(bands).reshape(1, -1, lanes))
     if bank.modulation == "mdft":
         _interlace(stages, bands)
     return stages

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.butterflies import Butterflies
+from ....fixedpoint.datapath.blocks.butterflies import BIN_FACTORS, Butterflies
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.commutators import Scatter
 from ....fixedpoint.graph.complexwire import ComplexWire
@@ -44,25 +45,38 @@ def fft(stages: StageChain, size: int, point: Points, ceiling: float = math.inf)
     if stages.stream.data[0].complex:
         stages.peak *= math.sqrt(2)
     for radix in [*radices(size // lanes), *radices(lanes)]:
-        span = size // radix
+        span, factors = size // radix, np.ones(radix)
         if radix % 2:
             _odd_stage(stages, size, radix, point(span))
         else:
-            _even_stage(stages, size, radix)
+            factors = _even_stage(stages, size, radix)
             stages.peak *= radix
         stages.peak = min(stages.peak, ceiling + BOTH_PARTS * stages.error)
         if span > 1:
-            exact = _roots(np.outer(_bin_order(radix), np.arange(span)).ravel(), size)
+            numbers = np.arange(span) + stages.is_late
+            if radix % 2:  # A late word 0 has been put right.
+                numbers %= span
+            exact = _roots(np.outer(_bin_order(radix), numbers), size)
+            exact = (exact / factors[:, None]).ravel()
+            if stages.starts_late:
+                exact = np.roll(exact, -(span // lanes - 1) * lanes)
             _twiddles(stages, np.resize(exact, max(size, lanes)), point(span))
         bins, done, size = np.add.outer(bins, done * _bin_order(radix)).ravel(), done * radix, span
+    stages.is_late = stages.starts_late = False
     return bins.reshape(-1, lanes)
 
 
-def _even_stage(stages: StageChain, size: int, radix: int) -> None:
-    """Exact DFTs of two or four points."""
+def _even_stage(stages: StageChain, size: int, radix: int) -> np.ndarray:
+    """Exact DFTs of two or four points. Returns the factor that each bin is left with."""
     if size > stages.lanes:
-        stages.add(Butterflies.of(stages.stream, size // stages.lanes, radix, stages.spacing))
-        return
+        form = "late" if stages.is_late else "plain"
+        has_twiddles = size > radix
+        form = "lean" if has_twiddles else form
+        block = Butterflies.of(stages.stream, size // stages.lanes, radix, stages.spacing)
+        block = replace(block, form=form, starts_late=stages.starts_late)
+        clock_hz = stages.spec.hardware.pipeline_clock
+        stages.add(replace(block, follows_registers=bool(stages.blocks), clock_hz=clock_hz))
+        return np.array(BIN_FACTORS[form][:radix])
 
     def dft(x: list[ComplexWire]) -> list[ComplexWire]:
         if radix == 2:
@@ -71,11 +85,13 @@ def _even_stage(stages: StageChain, size: int, radix: int) -> None:
         first, second = ((x[k] - x[k + 2]).named("half_difference") for k in range(2))
         return [sums[0] + sums[1], sums[0] - sums[1], first + second * -1j, first + second * 1j]
 
+    in_order = _lanes_in_order(stages)
     stages.exact(
-        lambda lanes: _across(lanes, size, radix, dft),
+        lambda lanes: _across(in_order(lanes), size, radix, dft),
         ArguedBound(radix, 0, 0),
         title="Butterflies across the lanes",
     )
+    return np.ones(radix)
 
 
 def _odd_stage(stages: StageChain, size: int, radix: int, point: int) -> None:
@@ -99,7 +115,7 @@ def _odd_stage(stages: StageChain, size: int, radix: int, point: int) -> None:
 
     def stage(words: list[Signal]) -> list[ComplexWire]:
         if size <= lanes:
-            return _across(words, size, radix, dft)
+            return _across(in_order(words), size, radix, dft)
         results, cycle = [], Cycle(size // lanes)
         due = np.repeat(numbers, cycle.beats // radix)
         for lane in range(lanes):
@@ -109,13 +125,30 @@ def _odd_stage(stages: StageChain, size: int, radix: int, point: int) -> None:
         return results
 
     if size > lanes:
-        beats = size // lanes
-        span = beats // radix
-        ages = beats - 1 - np.add.outer(numbers * span, np.arange(beats) % span)
-        stages.reorder(np.repeat(ages, lanes, axis=0)[:, None], beats)
+        _gather(stages, size // lanes, radix)
+    else:
+        in_order = _lanes_in_order(stages)
     error = float(np.abs(factors - exact).sum(axis=1).max()) * stages.peak
     proof, peak = ArguedBound(_gain(exact), error, 0), radix * stages.peak + error
     stages.rounded(stage, point, proof, peak, title=f"Radix-{radix} butterflies")
+
+
+def _gather(stages: StageChain, beats: int, radix: int) -> None:
+    """Add the memory that gives all the inputs of a small DFT in one beat."""
+    span = beats // radix
+    places = np.add.outer(np.arange(radix) * span, np.arange(beats) % span)
+    places = np.repeat(places[:, None], stages.lanes, axis=1)  # [input, lane, beat]
+    if stages.is_late:  # The last word of the run is input 0 of its DFT.
+        places[:, -1, span - 1 :: span] = np.roll(places[:, -1, span - 1 :: span], 1, axis=0)
+    ages = beats - 1 - places.reshape(-1, 1, beats)
+    stages.reorder(ages, beats, first=1 if stages.starts_late else None)
+    stages.starts_late = False
+
+
+def _lanes_in_order(stages: StageChain) -> Callable[[list[Signal]], list[Signal]]:
+    """Once a run is a single beat, wiring puts a late word 0 first."""
+    turn, stages.is_late, stages.starts_late = int(stages.is_late), False, False
+    return lambda lanes: lanes[-turn:] + lanes[:-turn]
 
 
 def _across(

@@ -7,22 +7,65 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..datapath import Block, Model
 from ..streams import Beats, Stream
 
+#: Which multiples of the bins leave: `BIN_FACTORS` has them.
+Form = Literal["plain", "lean", "late"]
+
+#: For each form, the factors of bins 0, 2, 1 and 3. "lean" takes the least logic, and leaves its
+#: factors to the twiddles. "late" gives the true bins of words that come as 1, 2, 3 and then 0.
+BIN_FACTORS: dict[Form, tuple[complex, ...]] = {
+    "plain": (1, 1, 1, 1),
+    "lean": (1, -1, -1, 1j),
+    "late": (1, -1, -1j, 1j),
+}
+
+
+class Weights(NamedTuple):
+    """One result of a butterfly. Both weights are 0 or a power of j."""
+
+    earlier: complex
+    later: complex
+
+
+class Butterfly(NamedTuple):
+    """One result leaves as the later operand comes. The other is kept, and leaves half a run on."""
+
+    given: Weights
+    kept: Weights
+
+
+class Stage(NamedTuple):
+    """Its operands lie `span` beats apart, and its runs go through the `butterflies` in turn."""
+
+    span: int
+    butterflies: tuple[Butterfly, ...]
+
 
 @dataclass(frozen=True)
 class Butterflies(Block, tag="butterflies"):
     """In each lane, exact four-point DFTs of the beats that lie `size` / 4 apart in each run of
     `size`, with bins 0, 2, 1 and 3 in the quarters of the result. With a `radix` or a `size` of 2
-    they are two-point DFTs. Beats come and go at least `spacing` clocks apart."""
+    they are two-point DFTs. Beats come and go at least `spacing` clocks apart.
+
+    If the block `starts_late`, its first beat is the last of a run, whose others count as zero.
+    Its first output is then the last of bin 0.
+    """
 
     size: int
     radix: int = 4
     spacing: int = 1
+    form: Form = "plain"
+    starts_late: bool = False
+    #: Whether its input comes straight out of registers.
+    follows_registers: bool = False
+    #: With a clock, a delay line is read through no more registers than that needs.
+    clock_hz: float | None = None
 
     @staticmethod
     def of(source: Stream, size: int, radix: int = 4, spacing: int = 1) -> Butterflies:
@@ -34,17 +77,22 @@ class Butterflies(Block, tag="butterflies"):
         return Butterflies(source, Stream((grown,), source.lanes), size, radix, spacing)
 
     @property
-    def spans(self) -> list[int]:
-        """How far apart the two inputs of a butterfly lie, in each stage."""
+    def stages(self) -> list[Stage]:
+        """One of radix 2, or two."""
+        _, of_bin_2, of_bin_1, of_bin_3 = BIN_FACTORS[self.form]
+        plain = Butterfly(given=Weights(1, 1), kept=Weights(of_bin_2, -of_bin_2))
+        first = Stage(self.size // 2, (plain,))
         if min(self.radix, self.size) == 2:
-            return [self.size // 2]
-        return [self.size // 2, self.size // 4]
+            return [first]
+        # The differences of the first stage carry the factor of bin 2 already.
+        bin_1, bin_3 = of_bin_1 * of_bin_2, of_bin_3 * of_bin_2
+        turned = Butterfly(given=Weights(bin_1, -1j * bin_1), kept=Weights(bin_3, 1j * bin_3))
+        return [first, Stage(self.size // 4, (plain, turned))]
 
     def start(self) -> Model:
         dtype, parts = self.output.words[0].format.dtype, len(self.input.words) // self.input.lanes
         lanes = [
-            [_stage(span, number > 0, dtype) for number, span in enumerate(self.spans)]
-            for _ in range(self.input.lanes)
+            [_model_of(stage, dtype) for stage in self.stages] for _ in range(self.input.lanes)
         ]
 
         def model(beats: Beats) -> Beats:
@@ -56,10 +104,12 @@ class Butterflies(Block, tag="butterflies"):
                 outputs += words
             return outputs
 
+        if self.starts_late:
+            model([np.zeros(self.size - 1, dtype)] * len(self.input.words))
         return model
 
     def error_bound(self, input_errors: list[float]) -> list[float]:
-        return [max(input_errors) * 2 ** len(self.spans)] * len(self.output.words)
+        return [max(input_errors) * 2 ** len(self.stages)] * len(self.output.words)
 
     @property
     def interval(self) -> Fraction:
@@ -70,31 +120,55 @@ class Butterflies(Block, tag="butterflies"):
 
     @property
     def adders(self) -> int:
-        return 2 * len(self.input.words) + 4 * self.input.lanes * (len(self.spans) - 1)
+        return 2 * len(self.input.words) + 4 * self.input.lanes * (len(self.stages) - 1)
 
 
-def _stage(span: int, rotates: bool, dtype: type) -> Model:
-    """Sums leave as their second operands come, and then the differences. If it `rotates`, the
-    second operands of every other run are first multiplied by -j."""
-    held, runs = np.zeros((2, 0), dtype), 0
+def turned_part(weight: complex, part: int) -> tuple[int, int]:
+    """Which part of a word makes this `part` of its product with `weight`, and with which sign.
+    Part 0 is the real one."""
+    if weight.imag:
+        return 1 - part, round(weight.imag) * (1 if part else -1)
+    return part, round(weight.real)
+
+
+def _model_of(stage: Stage, dtype: type) -> Model:
+    span, run = stage.span, 2 * stage.span * len(stage.butterflies)
+    held = np.zeros((2, 0), dtype)
+
+    def given_after(count: int) -> int:
+        """The outputs of a run's first `count` beats."""
+        return count - min(count % (2 * span), span)
 
     def model(beats: Beats) -> Beats:
-        nonlocal held, runs
-        parts, before = 2 if rotates else len(beats), held.shape[1]
+        nonlocal held
+        parts, before = max(len(beats), len(stage.butterflies)), held.shape[1]
         count = before + len(beats[0])
-        whole, rest = divmod(count, 2 * span)
-        words = np.zeros((parts, (whole + 1) * 2 * span), dtype)
+        words = np.zeros((parts, -(-count // run) * run), dtype)
         words[:, :before] = held[:parts]
         for part, new in zip(words, beats, strict=False):
             part[before:count] = new
-        held = words[:, count - rest : count].copy()
-        pairs = words.reshape(parts, -1, 2, span)
-        a, b = pairs[:, :, 0], pairs[:, :, 1]
-        if rotates:
-            turned = b[:, (runs + 1) % 2 :: 2]
-            turned[0], turned[1] = turned[1].copy(), -turned[0]
-        runs += whole
-        result = np.stack([a + b, a - b], axis=2).reshape(parts, -1)
-        return list(result[:, max(before - span, 0) : count - min(rest, span)])
+        held = words[:, count - count % run : count].copy()
+        operands = words.reshape(parts, -1, len(stage.butterflies), 2, span)
+        results = np.empty_like(operands)
+        for number, butterfly in enumerate(stage.butterflies):
+            earlier, later = operands[:, :, number, 0], operands[:, :, number, 1]
+            for half, weights in enumerate(butterfly):
+                for part in range(parts):
+                    _combine(earlier, later, weights, part, results[part, :, number, half])
+        return list(results.reshape(parts, -1)[:, given_after(before) : given_after(count)])
 
     return model
+
+
+def _combine(
+    earlier: np.ndarray, later: np.ndarray, weights: Weights, part: int, result: np.ndarray
+) -> None:
+    first_part, first_sign = turned_part(weights.earlier, part)
+    second_part, second_sign = turned_part(weights.later, part)
+    first, second = earlier[first_part], later[second_part]
+    if first_sign < 0:
+        np.subtract(second, first, out=result)
+    elif second_sign < 0:
+        np.subtract(first, second, out=result)
+    else:
+        np.add(first, second, out=result)

@@ -42,6 +42,8 @@ class Reorder(Block, tag="reorder"):
     channels: int = 1
     interleaves: bool = False
     spacing: int = 1
+    #: Whether the RAM's own register may be the core's output.
+    feeds_port: bool = False
 
     @property
     def give(self) -> int:

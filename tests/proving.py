@@ -75,7 +75,13 @@ def lint(verilog):
     """Fails on any warning of `verilator --lint-only -Wall`, or of slang with all its warnings."""
     compilation = pyslang.ast.Compilation()
     compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromText(verilog))
-    warnings = compilation.getAllDiagnostics()
+    # A product's factors keep their own widths, so that it fits a DSP block.
+    warnings = [
+        warning
+        for warning in compilation.getAllDiagnostics()
+        if warning.code != pyslang.Diags.ArithOpMismatch
+        or verilog.encode()[warning.location.offset] != ord("*")
+    ]
     assert not len(warnings), pyslang.DiagnosticEngine.reportAll(
         compilation.sourceManager, warnings
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, field_validator
@@ -12,6 +13,8 @@ from .units import Decibels, parse_frequency
 #: Spurs are measured against floating point, which is not much cleaner than this.
 HIGHEST_SFDR_DB = 200.0
 _LOWEST_SFDR_DB = 6.0
+#: Without a sample_rate, a centre past so many Nyquist zones was meant to be in hertz.
+_MOST_PLAIN_ZONES = 32
 
 
 def _center(value: object) -> float | str:
@@ -49,14 +52,33 @@ class MixingKeys(Section):
             raise ValueError(f"give a figure from {_LOWEST_SFDR_DB:g} to {HIGHEST_SFDR_DB:g} dB")
         return sfdr_db
 
-    def check_center(self, spec: Spec, nyquist: float) -> None:
-        """Refuse a centre beyond `nyquist`, which is that of the mixer's rate."""
-        if self.center != "variable" and abs(self.center) > nyquist * (1 + 1e-12):
-            cure = "" if spec.sample_rate else ". For hertz, add a sample_rate"
-            raise ValueError(
-                "filter.center: give a frequency within ± the Nyquist frequency, "
-                f"{spec.format_frequency(nyquist)}{cure}"
-            )
+
+def aliased(center: float, nyquist: float) -> float:
+    """The frequency within ± `nyquist` that sampling makes of `center`, in units of `nyquist`."""
+    return (center if abs(center) <= nyquist else math.remainder(center, 2 * nyquist)) / nyquist
+
+
+def check_center(spec: Spec, center: object, nyquist: float) -> None:
+    """Refuse a centre that must be in hertz, in a spec with no rate."""
+    is_far = isinstance(center, float) and abs(center) > _MOST_PLAIN_ZONES * nyquist
+    if is_far and not spec.sample_rate:
+        raise ValueError(
+            f"filter.center: is far past the Nyquist frequency. For hertz, add a sample_rate"
+        )
+
+
+def alias_notes(spec: Spec, center: object, nyquist: float) -> list[str]:
+    """Which alias a centre beyond `nyquist` is."""
+    if not isinstance(center, float) or abs(center) <= nyquist * (1 + 1e-12):
+        return []
+    zone, alias = math.ceil(abs(center) / nyquist), aliased(center, nyquist) * nyquist
+    note = (
+        f"The centre, {spec.format_frequency(center)}, lies in Nyquist zone {zone}: sampled, it is "
+        f"its alias at {spec.format_frequency(alias)}."
+    )
+    if zone % 2 == 0:
+        note += " The alias's sign keeps the spectrum the right way round."
+    return [note]
 
 
 def within_reach(sfdr_db: float) -> float:

@@ -9,6 +9,7 @@ from .technology import BlockRam, DspBlock, LutRam, Technology, Timing
 
 _GRADE_6 = Technology(
     name="ECP5",
+    maker="Lattice",
     lut_inputs=4,
     sum_luts=1,
     difference_luts=1,

@@ -9,6 +9,7 @@ from .technology import BlockRam, DspBlock, LutRam, Technology, Timing
 
 GOWIN = Technology(
     name="GW2A",
+    maker="Gowin",
     lut_inputs=4,
     sum_luts=1,
     difference_luts=1,

@@ -10,6 +10,7 @@ from .technology import BlockRam, DspBlock, Technology, Timing
 
 ICE40_HX = Technology(
     name="iCE40 HX",
+    maker="Lattice",
     lut_inputs=4,
     sum_luts=1,
     difference_luts=2,

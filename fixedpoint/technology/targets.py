@@ -25,7 +25,7 @@ TECHNOLOGIES = {
 }
 
 #: With no target, only what every FPGA has is counted on: iCE40's cells, at an ECP5's speed.
-ANY_FPGA = replace(ICE40_HX, name="any FPGA", timing=ECP5[6].timing)
+ANY_FPGA = replace(ICE40_HX, name="any FPGA", maker=None, timing=ECP5[6].timing)
 
 
 def technology_of(target: str | None) -> Technology:

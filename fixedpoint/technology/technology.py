@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import astuple, dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+Maker = Literal["AMD", "Gowin", "Intel", "Lattice"]
 
 
 class DspBlock(NamedTuple):
@@ -111,6 +113,8 @@ class Technology:
     lut_ram: LutRam | None
     block_ram: BlockRam
     timing: Timing
+    #: Whose tools the HDL's attributes are written for.
+    maker: Maker | None = None
 
     @property
     def inverts(self) -> bool:

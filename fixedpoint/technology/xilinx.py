@@ -11,6 +11,7 @@ from .technology import BlockRam, DspBlock, LutRam, Technology, Timing
 
 XILINX_7 = Technology(
     name="7 series",
+    maker="AMD",
     lut_inputs=6,
     sum_luts=1,
     difference_luts=1,

@@ -18,6 +18,7 @@ from ..streams import BlockComponent, block_names, join, resized, split
 from . import netlist
 from .extract import Boundary, Pin, extract
 from .interfaces import invert_reset, mark_interfaces
+from .makers import respell_ram_attributes
 from .shared_sums import protect_shared_sums
 from .verilog import verilog
 from .vhdl import vhdl
@@ -86,7 +87,10 @@ def convert(datapath: Datapath, name: str) -> Netlist:
     protect_shared_sums(module)
     if datapath.active_low_reset:
         invert_reset(module, core_ports(datapath)[1].name)
-    mark_interfaces(module, datapath.active_low_reset)
+    maker = datapath.blocks[0].technology.maker
+    if maker in (None, "AMD"):  # They mean nothing to other makers' tools, and crash GHDL's.
+        mark_interfaces(module, datapath.active_low_reset)
+    respell_ram_attributes(module, maker)
     return Netlist(module, core.latency, tuple((b.title, b.latency) for b in core.blocks))
 
 

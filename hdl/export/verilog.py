@@ -1,7 +1,7 @@
 """The netlist as Verilog-2005.
 
 Both sides of every operator and assignment are given one width and one signedness, so no implicit
-conversion is left for a linter to doubt.
+conversion is left for a linter to doubt. Only a product's factors keep their own widths.
 """
 
 from __future__ import annotations
@@ -29,13 +29,15 @@ from .netlist import (
     leaves,
     whole,
 )
-from .wiring import fitted, parts_of
+from .wiring import factor_of, fitted, parts_of
 
 #: These give one unsigned bit.
 _TESTS = {"==", "!=", "<", "<=", ">", ">=", "any", "all", "parity", "bit"}
 _PREFIXES = {"~": "~", "negate": "-", "any": "|", "all": "&", "parity": "^"}
 #: `a + b + c` needs no brackets.
 _CHAINS = {"+": "+-", "-": "+-", "&": "&", "|": "|", "^": "^"}
+#: Quartus stops at a loop of over 5,000 turns, and Gowin's synthesizer at one of over 2,000.
+_MOST_TURNS = 1024
 
 
 def verilog(top: Module, header: Sequence[str] = ()) -> str:
@@ -115,11 +117,9 @@ def _memory(memory: Memory) -> Iterator[str]:
     word = memory.word
     yield from _declared(word, f"reg {_type(word)}{word.name} [0:{memory.depth - 1}];")
     if not memory.contents:
-        # No net's name ends in an underscore, so these two are free.
+        # No net's name ends in an underscore, so this one and the counters' are free.
         yield f"  initial begin : clear_{word.name}_"
-        yield "    integer k_;"
-        loop = f"for (k_ = 0; k_ < {memory.depth}; k_ = k_ + 1)"
-        yield f"    {loop} {word.name}[k_] = {_number(0, word.width, word.signed)};"
+        yield from _clearing(word, memory.depth)
     else:
         yield "  initial begin"
         entries = [
@@ -128,6 +128,26 @@ def _memory(memory: Memory) -> Iterator[str]:
         ]
         yield from in_columns(entries, "    ")
     yield "  end"
+
+
+def _clearing(word: Net, depth: int) -> Iterator[str]:
+    """Loops that set a memory to zero: over whole pages, and then over the rest."""
+
+    def loop(counter: str, turns: int) -> str:
+        return f"for ({counter} = 0; {counter} < {turns}; {counter} = {counter} + 1)"
+
+    def cleared(first: int, place: str) -> str:
+        address = f"{first} + {place}" if first else place
+        return f"{word.name}[{address}] = {_number(0, word.width, word.signed)};"
+
+    pages = depth // _MOST_TURNS if depth > _MOST_TURNS else 0
+    yield "    integer page_, k_;" if pages else "    integer k_;"
+    for first in range(0, pages, _MOST_TURNS):
+        yield f"    {loop('page_', min(pages - first, _MOST_TURNS))}"
+        statement = cleared(first * _MOST_TURNS, f"(page_ << {_MOST_TURNS.bit_length() - 1}) + k_")
+        yield f"      {loop('k_', _MOST_TURNS)} {statement}"
+    if rest := depth - pages * _MOST_TURNS:
+        yield f"    {loop('k_', rest)} {cleared(pages * _MOST_TURNS, 'k_')}"
 
 
 def _instance(instance: Instance) -> Iterator[str]:
@@ -260,6 +280,7 @@ def _operand(value: Expression, signed: bool, chains_with: str = "") -> str:
 
 def _factor(value: Expression, signed: bool) -> str:
     """A product's operand. A cast keeps the product's width from spreading into its operators."""
+    value = factor_of(value, signed)
     text = _as(value, signed)
     is_bare = isinstance(value, Operation) or text[0] in "~-"
     if is_bare and _is_signed(value, signed) == signed:

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from .netlist import Concat, Constant, Expression, Memory, Net, Operation, Read, Repeat, Slice
-from .wiring import joined
+from .wiring import factor_of, unextended
 
 Type = Literal["std_logic", "std_logic_vector", "signed", "unsigned", "boolean", "integer"]
 
-#: Every tool's integers reach this far in both directions.
-_LARGEST_INTEGER = 2**31 - 1
+#: Larger numbers are strings of bits. GHDL 2.0 rejects literals some way below 2^31.
+_LARGEST_INTEGER = 2**30 - 1
 _LOGIC = {"&": "and", "|": "or", "^": "xor"}
 _RELATIONS = {"==": "=", "!=": "/=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 #: `a + b + c` needs no brackets.
@@ -240,7 +240,7 @@ class Expressions:
 
     def _concatenation(self, value: Concat, wish: bool) -> Text:
         for signed in True, False:
-            if (short := _unextended(value, signed)).width < value.width:
+            if (short := unextended(value, signed)).width < value.width:
                 resized = f"resize({self._as(short, signed).argument}, {value.width})"
                 return Text(resized, _vector(signed))
         parts = []
@@ -275,7 +275,7 @@ class Expressions:
 
     def _product(self, product: Operation) -> Text:
         """The factors keep their own widths, so that a synthesizer sees what fits a DSP block."""
-        factors = [_unextended(operand, product.signed) for operand in product.operands]
+        factors = [factor_of(operand, product.signed) for operand in product.operands]
         left, right = (self._as(factor, product.signed) for factor in factors)
         exact, exact_width = _infix(left, "*", right), sum(factor.width for factor in factors)
         if exact_width == product.width:
@@ -334,16 +334,3 @@ def _not(operand: Text) -> Text:
 def _infix(left: Text, operator: str, right: Text) -> Text:
     text = f"{left.within(operator, is_left=True)} {operator} {right.within(operator)}"
     return Text(text, left.type, operator)
-
-
-def _unextended(value: Expression, signed: bool) -> Expression:
-    """`value` without the copies of its sign bit, or the zeros, that extend it."""
-    if not isinstance(value, Concat):
-        return value
-    *rest, top = value.parts
-    if signed and isinstance(below := rest[-1], Slice):
-        sign = Slice(below.net, below.low + below.width - 1, 1, below.inverted)
-        is_extended = top in (sign, Repeat(sign, top.width))
-    else:
-        is_extended = not signed and top == Constant(0, top.width)
-    return joined(rest) if is_extended else value

@@ -100,3 +100,29 @@ def inverted(wiring: Expression) -> Expression:
         case Concat():
             return Concat(tuple(map(inverted, wiring.parts)), wiring.width)
     raise TypeError(f"{wiring} is not wiring")
+
+
+def unextended(value: Expression, signed: bool) -> Expression:
+    """`value` without the copies of its sign bit, or the zeros, that extend it."""
+    if not isinstance(value, Concat):
+        return value
+    *rest, top = value.parts
+    if signed and isinstance(below := rest[-1], Slice):
+        sign = Slice(below.net, below.low + below.width - 1, 1, below.inverted)
+        is_extended = top in (sign, Repeat(sign, top.width))
+    else:
+        is_extended = not signed and top == Constant(0, top.width)
+    return joined(rest) if is_extended else value
+
+
+def factor_of(operand: Expression, signed: bool) -> Expression:
+    """A product's operand in the fewest bits that hold it. A synthesizer may size its multiplier
+    by the widths that are written, and take more DSP blocks for an extended one."""
+    *rest, top = parts_of(unextended(operand, signed))
+    if isinstance(top, Constant):
+        is_negative = signed and top.bits >> (top.width - 1)
+        magnitude = top.bits ^ ((1 << top.width) - 1) if is_negative else top.bits
+        top = constant(top.bits, max(magnitude.bit_length() + signed, 1))
+    elif signed and isinstance(top, Repeat):
+        top = top.bit
+    return joined([*rest, top])

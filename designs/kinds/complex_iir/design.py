@@ -26,6 +26,7 @@ from ...measures.findings import Check, Exhibit, WarningNote, response_error, wi
 from ...parts.oscillator import angle_format
 from ...planning.assembly import Signal, circuit_block, datapath, input_stream
 from ...search.rounding import to_significant
+from ...spec.mixing import alias_notes
 from . import exhibits
 from .planning import (
     float_prototypes,
@@ -309,6 +310,7 @@ class ComplexIir(Design, tag="complex-iir"):
             )
         elif self.spec.center is None:
             notes.append("The error bound holds however the centre moves.")
+        notes += alias_notes(self.spec, self.spec.filter.center, self.spec.nyquist)
         if self.survey:
             notes += self.survey.notes()
         return notes + guarantee_notes(self._guarantee)

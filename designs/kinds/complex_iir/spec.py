@@ -18,7 +18,7 @@ from ...measures.mask import Band, Mask
 from ...spec.arrays import Sections
 from ...spec.keys import Section, Spec
 from ...spec.limits import refuse_for_recursive
-from ...spec.mixing import Center
+from ...spec.mixing import Center, aliased, check_center
 from ...spec.units import Decibels, Frequency
 from .prototype import complementary, half_power_width, passes_center
 from .tuning import Dial
@@ -116,10 +116,7 @@ class ComplexIirSpec(Spec):
         keys.refuse_strays()
         refuse_for_recursive(self)
         cure = "" if self.sample_rate else ". For hertz, add a sample_rate"
-        if abs(self.center or 0) > 1:
-            raise ValueError(
-                f"filter.center: give a frequency within ± the Nyquist frequency, {nyquist}{cure}"
-            )
+        check_center(self, keys.center, self.nyquist)
         widths = {"bandwidth": [keys.bandwidth], "bandwidth_range": keys.bandwidth_range or []}
         for key, values in (widths | {"transition": [keys.transition]}).items():
             if not all(value is None or 0 < value < 2 * self.nyquist for value in values):
@@ -161,7 +158,7 @@ class ComplexIirSpec(Spec):
     def center(self) -> float | None:
         """In units of the Nyquist frequency. None where it is a port."""
         center = self.filter.center
-        return None if center == "variable" else center / self.nyquist
+        return None if center == "variable" else aliased(center, self.nyquist)
 
     @property
     def dial(self) -> Dial | None:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from ...measures.mask import Mask
 from ...spec.bands import BandKeys
 from ...spec.keys import Spec
-from ...spec.mixing import MixedOutput, MixingKeys, within_reach
+from ...spec.mixing import MixedOutput, MixingKeys, check_center, within_reach
 from ...spec.rates import (
     Factor,
     FactorRange,
@@ -100,7 +100,7 @@ class ConverterSpec(Spec):
         check_nominal(key, self.ratio, self.ratio_range)
         if self.ratio == 1:
             raise ValueError(f'filter.{key}: must be above 1. For one rate, use kind = "mixer"')
-        self.filter.check_center(self, self.nyquist * self.rate_keys.interpolate)
+        check_center(self, self.filter.center, self.nyquist * self.rate_keys.interpolate)
         if self.mask.shape != "low-pass" or self.mask.bands[0].low > 0:
             raise ValueError(
                 "filter.passband: give one band from 0, which is the centre, to half of the "

@@ -17,6 +17,7 @@ from ...measures.findings import Check, Exhibit, with_ideal
 from ...measures.mask import Response
 from ...measures.plots import impulse_plot, magnitude_plots
 from ...planning.assembly import datapath
+from ...spec.mixing import alias_notes
 from .quantize import designed_taps, quantized_together
 from .spec import FirSpec
 from .structure import complex_blocks
@@ -76,6 +77,9 @@ class ComplexFir(Design, tag="complex-fir"):
 
     def magnitudes(self) -> None:
         """A chain's bands are alike on both sides of 0, and this response is not."""
+
+    def notes(self) -> list[str]:
+        return alias_notes(self.spec, self.spec.filter.center, self.spec.filter_nyquist)
 
     def idle_keys(self) -> dict[str, str]:
         if self.spec.filter.coefficients:

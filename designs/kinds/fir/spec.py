@@ -17,6 +17,7 @@ from ...spec.arrays import ComplexTaps, Points, TapSets
 from ...spec.bands import check_band
 from ...spec.keys import Count, Spec
 from ...spec.limits import MOST_PARALLEL_TAPS, most_taps
+from ...spec.mixing import aliased, check_center
 from ...spec.rates import MultirateBandKeys, band_mask
 from ...spec.units import Decibels, Frequency
 
@@ -199,12 +200,9 @@ class FirSpec(Spec):
             return target
         if not isinstance(target, targets.BandTarget) or target.name != "low-pass":
             raise ValueError("filter.center: give the bands of a low-pass, as distances from it")
-        if abs(keys.center) > self.filter_nyquist:
-            raise ValueError(
-                f"filter.center: must lie within ±{self.format_frequency(self.filter_nyquist)}"
-            )
+        check_center(self, keys.center, self.filter_nyquist)
         low_pass = targets.BandTarget(Mask(target.mask.bands, unity=not keys.coefficients))
-        return Shifted(low_pass, keys.center / self.filter_nyquist)
+        return Shifted(low_pass, aliased(keys.center, self.filter_nyquist))
 
     def _real_target(self) -> targets.FirTarget | None:
         keys, unity = self.filter, self.coefficients.gain == "unity"

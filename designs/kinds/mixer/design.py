@@ -14,6 +14,7 @@ from ...measures.findings import Check, Exhibit
 from ...parts.oscillator import angle_format
 from ...parts.tones import tone_plot
 from ...planning.assembly import datapath
+from ...spec.mixing import alias_notes
 from .phasors import CordicTurn, Cycle, QuarterWave
 from .planning import choose_oscillator, worst_sfdr_db
 from .spec import MixerSpec
@@ -69,6 +70,10 @@ class Mixer(Design, tag="mixer"):
         return [Check("Spurious-free dynamic range", achieved, self.spec.sfdr_db, "dB", False)]
 
     def notes(self) -> list[str]:
+        spec = self.spec
+        return alias_notes(spec, spec.filter.center, spec.nyquist) + self._tuning_notes()
+
+    def _tuning_notes(self) -> list[str]:
         spec = self.spec
         if spec.center is None or isinstance(self.oscillator, Cycle):
             return []

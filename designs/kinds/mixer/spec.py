@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from ...spec.keys import Spec
-from ...spec.mixing import MixedOutput, MixingKeys, within_reach
+from ...spec.mixing import MixedOutput, MixingKeys, aliased, check_center, within_reach
 
 #: A fixed centre that repeats within so many samples is a table of one period.
 LONGEST_PERIOD = 1024
@@ -29,7 +29,7 @@ class MixerSpec(Spec):
     def center(self) -> float | None:
         """In units of the Nyquist frequency. None where it is a port."""
         center = self.filter.center
-        return None if center == "variable" else center / self.nyquist
+        return None if center == "variable" else aliased(center, self.nyquist)
 
     @property
     def sign(self) -> int:
@@ -56,5 +56,5 @@ class MixerSpec(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.filter.check_center(self, self.nyquist)
+        check_center(self, self.filter.center, self.nyquist)
         return self

@@ -162,7 +162,7 @@ def test_a_converters_ratio_changes_at_an_output():
         ("cic", {"decimate": 4, "ratio_step": 2}, "only goes with a range"),
         ("down-converter", {"decimate_range": [7, 100], "passband": [0, 0.008]}, "multiples of 8"),
         ("down-converter", {"decimate": 1, "passband": [0, 0.1]}, 'kind = "mixer"'),
-        ("up-converter", {"interpolate": 4, "passband": [0, 0.5], "center": 5}, "Nyquist"),
+        ("up-converter", {"interpolate": 4, "passband": [0, 0.5], "center": 5000}, "Nyquist"),
     ],
 )
 def test_what_cannot_be_built_is_refused(kind, keys, words):

@@ -140,7 +140,7 @@ def test_a_stage_is_as_clean_as_the_chain_needs():
 @pytest.mark.parametrize(
     ("keys", "error", "words"),
     [
-        ({"center": 1.5}, BadInput, "within ± the Nyquist"),
+        ({"center": 1500}, BadInput, "add a sample_rate"),
         ({"center": "tunable"}, BadInput, '"variable" for a port'),
         ({"sfdr_db": 400}, BadInput, "from 6 to 200"),
         ({"sfdr_db": 120, "oscillator": "table"}, UnmetSpec, "Remove the key"),

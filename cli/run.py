@@ -35,6 +35,7 @@ def run(
     bits: samples.WordBits = None,
     file_format: samples.FileFormat = None,
     simulator: SimulatorName = None,
+    waves: Annotated[bool, typer.Option("--waves", help="With rtl: keep a waveform file.")] = False,
 ) -> None:
     """Filter a file of samples. Integers are raw words."""
     held = samples.settings_by_name(settings)
@@ -51,5 +52,6 @@ def run(
             settings=held,
             hints=hints,
             simulator=simulator,
+            waves=waves,
         )
     print(written)

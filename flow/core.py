@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,13 +16,13 @@ from ..designs.files.decoding import noting_files
 from ..designs.quality.design import designed, tone_test_of
 from ..designs.spec.loading import SpecSource, load_spec
 from ..fixedpoint import progress
-from ..fixedpoint.datapath.streams import Field
+from ..fixedpoint.datapath.streams import Beats, Field
 from ..fixedpoint.errors import BadInput, CheckFailed
 from ..testbench.languages import reads_vhdl
 from .arrays import Given
 from .folder import DESIGN_FILE, design_text, read_design, read_report, to_json
 from .measuring.comparison import Comparison, Run, compare, float_output
-from .measuring.evidence import Evidence, evidence_about, file_sha256, merged, sha256
+from .measuring.evidence import Evidence, Sources, evidence_about, file_sha256, merged, sha256
 from .measuring.rounding import Rounding
 from .measuring.targeting import chosen_target, missed_clock, synthesized
 from .verification import (
@@ -214,18 +214,28 @@ class Core:
             raise BadInput(f"{path}: {error.strerror}. Build the core again.") from None
 
     def verify(
-        self, simulator: str | None = None, *, waves: bool = False, samples: int | None = None
+        self,
+        simulator: str | None = None,
+        *,
+        waves: bool = False,
+        samples: int | None = None,
+        seed: int = 0,
+        inputs: Mapping[str, Beats] | None = None,
     ) -> Verification:
         """Run the cocotb bench on `source()`, and hold the model against the reference.
 
         The simulator "ghdl" runs the VHDL.
-        `samples` sets the length of the noise. `waves` leaves a waveform file in the build folder,
-        or else in the current one. In a build folder, the result joins the report.
+        `samples` sets the length of the noise, and `seed` gives other noise and other stalls.
+        `inputs` are the beats of further scenes, by name. `waves` leaves a waveform file in the
+        build folder, or else in the current one. In a build folder, the result joins the report.
         """
         if samples is not None and not 1 <= samples <= MOST_SAMPLES:
             raise BadInput(f"samples is {samples:,}. Give a number from 1 to {MOST_SAMPLES:,}.")
+        if seed < 0:
+            raise BadInput(f"seed is {seed}. Give 0 or more.")
         if not waves:
-            simulator, samples = plan_run(self.design, simulator, samples)
+            given_beats = sum(len(beats[0]) for beats in (inputs or {}).values())
+            simulator, samples = plan_run(self.design, simulator, samples, given_beats)
         source = self.source(vhdl=reads_vhdl(simulator))
         seen = {"verilog_sha256": sha256(source), "design_sha256": self._design_sha256}
         if reads_vhdl(simulator):  # It says nothing of a Verilog file that has been edited.
@@ -238,6 +248,8 @@ class Core:
                 samples=samples,
                 simulator=simulator,
                 waves=(self.folder or Path()) if waves else None,
+                seed=seed,
+                given=inputs,
             )
         except CheckFailed as error:
             self._record({"verification": {"passed": False, "problem": str(error)} | seen})
@@ -365,7 +377,10 @@ class Core:
                 write_build(self.folder, self.name, self._report_files(verilog_sha256))
 
     def _about(self, verilog_sha256: str, findings: Evidence) -> Evidence:
-        return evidence_about(findings, verilog_sha256, self._design_sha256)
+        def vhdl_sha256() -> str:
+            return sha256(self.source(vhdl=True))
+
+        return evidence_about(findings, Sources(verilog_sha256, self._design_sha256, vhdl_sha256))
 
     def _report(self, verilog_sha256: str) -> dict[str, Any]:
         evidence = self._about(verilog_sha256, self.evidence)

@@ -18,7 +18,7 @@ from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.streams import Beats
 from ..testbench.languages import title_of
 from ..testbench.scenes import Scene
-from ..testbench.stimuli import common_scenes, lead_beats, more_noise
+from ..testbench.stimuli import common_scenes, given_scene, lead_beats, more_noise
 from .measuring.comparison import first_stray, reference_slack_lsb, worst_errors_lsb
 from .writing.ownership import move_into
 
@@ -35,6 +35,8 @@ _LONG_RUN_CLOCKS, _LONG_NETLIST_RUN = 100_000, 2_000_000
 _DSP_IN_LUTS = 50
 #: Longer noise is run in pieces: memory holds so many words, and the harness counts in 32 bits.
 _PIECE_WORDS, _PIECE_CLOCKS = 1 << 20, 1 << 30
+#: The stated rate is one in the long run.
+_FEWEST_TIMED_BEATS = 100
 #: From here on, the reference's own error is large enough to mention.
 _NOTABLE_SLACK_LSB = 0.01
 
@@ -51,6 +53,7 @@ class Verification:
     samples_needed: int | None = None
     #: How much of a difference from the reference is put down to floating point.
     reference_slack_lsb: float = 0.0
+    seed: int = 0
 
     @property
     def passed(self) -> bool:
@@ -75,6 +78,9 @@ class Verification:
             "max_error_lsb": self.max_error_lsb,
             "reference_slack_lsb": self.reference_slack_lsb,
             "samples_needed": self.samples_needed,
+            "seed": self.seed,
+            "time_ns": self.simulation.time_ns,
+            "first_block": self.simulation.first_block,
         }
 
     def __str__(self) -> str:
@@ -98,24 +104,29 @@ class Verification:
         return " ".join(sentences)
 
 
-@lru_cache(maxsize=1)
-def scenes_for(design: Design, noise_beats: int | None = None) -> list[Scene]:
+def scenes_for(design: Design, noise_beats: int | None = None, seed: int = 0) -> list[Scene]:
     """The scenes that every core gets, and those of the design's kind."""
-    extra = design.stimuli(np.random.default_rng(1))
-    return common_scenes(design.datapath, design.legal, extra, noise_beats)
+    return list(_scenes(design, noise_beats, seed))
+
+
+@lru_cache(maxsize=1)
+def _scenes(design: Design, noise_beats: int | None, seed: int) -> list[Scene]:
+    extra = design.stimuli(np.random.default_rng(seed + 1))
+    return common_scenes(design.datapath, design.legal, extra, noise_beats, seed)
 
 
 def plan_run(
-    design: Design, simulator: str | None, samples: int | None
+    design: Design, simulator: str | None, samples: int | None, given_beats: int = 0
 ) -> tuple[str | None, int | None]:
     """The simulator, and the length of the noise. Where the usual scenes do not reach the end of
     every delay line, Verilator is fast enough for noise that does."""
     datapath = design.datapath
     if simulator not in (None, "verilator") or not _has_verilator():
         return simulator, samples
+    if ((samples or 0) + given_beats) * datapath.interval > _LONG_RUN_CLOCKS:
+        simulator = "verilator"
     if samples is not None:
-        is_long = samples * datapath.interval > _LONG_RUN_CLOCKS
-        return "verilator" if is_long else simulator, samples
+        return simulator, samples
     beats = _filling_beats(datapath)
     if beats * datapath.interval > _MOST_FILLING_CLOCKS or _fills(datapath, scenes_for(design)):
         return simulator, None
@@ -154,15 +165,18 @@ def verify_verilog(
     simulator: str | None = None,
     waves: Path | None = None,
     libraries: Mapping[str, str] | None = None,
+    seed: int = 0,
+    given: Mapping[str, Beats] | None = None,
 ) -> Verification:
     """Simulate `verilog`, or VHDL on GHDL, against the model, and hold the model against the
-    reference."""
+    reference. `given` are the inputs of further scenes, by their names."""
     from ..testbench.simulation import Bench
 
     datapath = design.datapath
     progress.step("Computing the expected outputs")
     pieces = _pieces(datapath, samples) if samples else []
-    scenes = scenes_for(design, pieces[0] if pieces else None)
+    scenes = scenes_for(design, pieces[0] if pieces else None, seed)
+    scenes = scenes + [given_scene(datapath, *each) for each in (given or {}).items()]
     names = [scene.name for scene in scenes]
     samples_needed = None if _fills(datapath, scenes) else datapath.depth
     with (
@@ -176,19 +190,22 @@ def verify_verilog(
             simulator=simulator,
             waves=Path(scratch) if waves else None,
             libraries=libraries,
+            seed=seed,
         ) as bench,
     ):
         simulation = bench.run(scenes)
         stray, worst_lsb = _against_reference(design, scenes)
+        stray = stray or _slowness(datapath, simulation, latency_clocks, scenes[0])
         for number, beats in enumerate(pieces[1:], start=2):
             if simulation.problem or stray:
                 break
             progress.step(f"Noise: piece {number} of {len(pieces)}")
-            scenes = [more_noise(datapath, design.legal, beats, seed=[number])]
+            scenes = [more_noise(datapath, design.legal, beats, seed=[seed, number])]
             names.append(scenes[0].name)
             simulation = simulation.followed_by(bench.run(scenes))
             stray, error_lsb = _against_reference(design, scenes)
             worst_lsb = max(worst_lsb, error_lsb)
+        simulation = bench.located(simulation, scenes)
         if waves and simulation.waves:
             simulation = replace(simulation, waves=move_into(waves, simulation.waves))
     return Verification(
@@ -198,7 +215,23 @@ def verify_verilog(
         max_error_lsb=worst_lsb,
         samples_needed=samples_needed,
         reference_slack_lsb=max(map(reference_slack_lsb, datapath.output.data)),
+        seed=seed,
     )
+
+
+def _slowness(
+    datapath: Datapath, simulation: Simulation, latency_clocks: int, timed: Scene
+) -> str | None:
+    """What is wrong if the core was later or slower than it states."""
+    if simulation.latency_clocks > latency_clocks:
+        return f"the latency is {simulation.latency_clocks} clocks, and {latency_clocks} are stated"
+    stated = math.ceil(datapath.interval)
+    if len(timed.inputs[0]) >= _FEWEST_TIMED_BEATS and simulation.clocks_per_beat > stated:
+        return (
+            f"the core takes an input beat every {simulation.clocks_per_beat:.4g} clocks, and "
+            f"{stated} are stated"
+        )
+    return None
 
 
 def _has_verilator() -> bool:

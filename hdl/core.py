@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from amaranth import Module, Mux, ResetSignal, Signal, Value
+from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
+from amaranth.hdl import ValueLike
 from amaranth.lib import stream, wiring
 
-from ..fixedpoint.datapath.datapath import Datapath
+from ..fixedpoint.datapath.datapath import Datapath, block_names
 from ..fixedpoint.datapath.registers import RegisterMap
 from ..fixedpoint.datapath.streams import Field, Stream, Word
 from .axi_lite import RegisterFile, axi_lite_signature
@@ -16,7 +17,6 @@ from .latency import latency_clocks
 from .registers import Count, later
 from .streams import (
     BlockComponent,
-    block_names,
     forward,
     join,
     payload_shape,
@@ -66,8 +66,8 @@ class CoreComponent(wiring.Component):
             shape = payload_shape(payload_words(beat))
             return stream.Signature(shape, always_ready=not datapath.backpressure)
 
-        members = {"s_axis": wiring.In(port(datapath.input))}
-        members["m_axis"] = wiring.Out(port(datapath.output))
+        members = {"s_axis": wiring.In(port(datapath.input_on_ports))}
+        members["m_axis"] = wiring.Out(port(datapath.output_on_ports))
         if datapath.output.frame > 1:
             members["m_axis_last"] = wiring.Out(1)
         if datapath.check_frames:
@@ -89,9 +89,16 @@ class CoreComponent(wiring.Component):
         for sooner, following in pairwise(self.blocks):
             forward(m, sooner.m_axis, following.s_axis)
         forward(m, last.m_axis, self.m_axis)
+        if datapath.offset_binary_output:
+            m.d.comb += Value.cast(self.m_axis.payload).eq(
+                _top_bits_inverted(datapath.output.words, last.m_axis.payload)
+            )
 
         words = payload_words(datapath.input)
-        received = dict(zip(words, split(words, self.s_axis.payload), strict=True))
+        payload = self.s_axis.payload
+        if datapath.offset_binary_input:
+            payload = _top_bits_inverted(words, payload)
+        received = dict(zip(words, split(words, payload), strict=True))
         settings = self._control(m)
         received |= {w: settings[w.field] for w in datapath.input.words if w not in words}
         values = [received[word] for word in datapath.input.words]
@@ -145,6 +152,14 @@ class CoreComponent(wiring.Component):
         wrong_mark = Signal()
         m.d.sync += wrong_mark.eq(taken & (by_role.get("last", self.s_axis_last) != is_last))
         m.d.comb += self.framing_error.eq(wrong_mark)
+
+
+def _top_bits_inverted(words: list[Word], payload: ValueLike) -> Value:
+    """From two's complement to offset binary, or back. Only signed data changes."""
+    return Cat(
+        Cat(value[:-1], ~value[-1]) if word.field.role == "data" and word.format.signed else value
+        for word, value in zip(words, split(words, payload), strict=True)
+    )
 
 
 def _take(m: Module, source: stream.Interface, sink: stream.Interface, payload: Value) -> None:

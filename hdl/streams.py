@@ -57,12 +57,6 @@ def reload_signature(beat: Stream) -> stream.Signature:
     return stream.Signature(data.StructLayout({"tap": payload_shape(beat.words), "last": 1}))
 
 
-def block_names(blocks: Sequence[Block]) -> list[str]:
-    """Each block's name in the hierarchy: its place and its type."""
-    tags = [block.tag.replace("-", "_") for block in blocks]
-    return [f"block{number}_{tag}" for number, tag in enumerate(tags, start=1)]
-
-
 def forward(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
     """Join two streams whose words have the same widths."""
     m.d.comb += Value.cast(sink.payload).eq(Value.cast(source.payload))

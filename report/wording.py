@@ -73,7 +73,15 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
     ]
     if not datapath.backpressure:
         lines.append("There is no tready: the sink must take every output beat.")
-    for side, stream in ("input", datapath.input), ("output", datapath.output):
+    for side, stream, coded in (
+        ("input", datapath.input, datapath.input_on_ports),
+        ("output", datapath.output, datapath.output_on_ports),
+    ):
+        if coded != stream:
+            lines.append(
+                f"The {side} is offset binary: a signed word with its top bit inverted, so that "
+                "the code 0 is the least value."
+            )
         if stream.frame > 1:
             lines.append(
                 f"An {side} frame is {stream.frame} beats, counted from reset; tlast ends it."

@@ -22,11 +22,11 @@ from .scenes import Scene
 from .vectors import Bus, packed, places
 
 CLOCK_NS = 10
-WRONG_OUTPUT = 1
+WRONG_OUTPUT, EXTRA_OUTPUT = 1, 2
 #: What the testbench can find wrong, by the number in its `fault` register.
 FAULTS = {
     WRONG_OUTPUT: "wrong output",
-    2: "an output beat too many",
+    EXTRA_OUTPUT: "an output beat too many",
     3: "an output beat is missing",
     4: "X on tvalid or tready",
     5: "a stalled output beat changed or was withdrawn",
@@ -47,13 +47,15 @@ def harness_files(
     latency: int,
     lead: int = 1,
     suffixes: Sequence[str] = (".v",),
+    seed: int = 0,
 ) -> dict[str, str]:
     """The text of `NAME_tb.v` or `NAME_tb.vhd`, by their `suffixes`, and of the vector files.
 
     The first output of the first scene is timed from input beat number `lead`. Those before it come
-    at the core's own rate, so that no time in a queue counts as latency.
+    at the core's own rate, so that no time in a queue counts as latency. `seed` starts the
+    random stalls.
     """
-    source, sink = Bus(datapath.input, True), Bus(datapath.output, False)
+    source, sink = Bus.of(datapath, is_input=True), Bus.of(datapath, is_input=False)
     stimulus = [line for scene in scenes for line in _stimulus(datapath, source, scene)]
     expected = [line for scene in scenes for line in sink.pack(scene.outputs)]
     vectors = [
@@ -91,6 +93,7 @@ def harness_files(
         "spacing": spacing,
         "lead_spacing": max(spacing, int(datapath.interval)),
         "lead": lead,
+        "first_chance": seed % (2**31 - 1) + 1,
         "quiet": quiet,
         "patience": 4 * quiet + sweep + 1000,
     }

@@ -124,9 +124,14 @@ def run_verilator(arguments: Sequence[str], folder: Path) -> None:
 
 
 def compile_harness(
-    simulator: Simulator, top: str, sources: Sequence[str], folder: Path, waves: bool = False
+    simulator: Simulator,
+    top: str,
+    sources: Sequence[str],
+    folder: Path,
+    waves: bool = False,
+    is_public: bool = False,
 ) -> None:
-    """`sources` are file names within `folder`."""
+    """`sources` are file names within `folder`. If it `is_public`, cocotb sees every signal."""
     progress.step(f"Compiling for {title_of(simulator)}")
     if simulator == "ghdl":
         _run(["ghdl", "-i", *sources], folder, "VHDL")
@@ -145,6 +150,7 @@ def compile_harness(
     options += ["--x-assign", "unique", "--x-initial", "unique", "--timescale", "1ns/1ps"]
     options += ["--Mdir", ".", "--prefix", "Vtop", "--top-module", top, "-o", top]
     options += ["-CFLAGS", "-std=c++20", *(["--trace"] if waves else [])]
+    options += ["--public-flat-rw"] * is_public
     options += ["-LDFLAGS", "-Wl,-rpath,libs -Llibs -lcocotbvpi_verilator -pthread"]
     run_verilator([*options, main.name, *sources], folder)
     _make(folder, waves)

@@ -75,6 +75,12 @@ def more_noise(
     return Scene(MORE_NOISE, inputs, datapath.run(inputs))
 
 
+def given_scene(datapath: Datapath, name: str, inputs: Beats) -> Scene:
+    """The user's own samples, with a few gaps and stalls."""
+    inputs = _as_registers_give(datapath, inputs)
+    return Scene(name, inputs, datapath.run(inputs), 0.05, 0.05)
+
+
 def lead_beats(datapath: Datapath, legal: Callable[[Beats], Beats] = lambda beats: beats) -> int:
     """How many input beats it takes to get the first output."""
 

@@ -10,8 +10,9 @@ from random import Random
 
 import numpy as np
 
+from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.ports import Port, payload_ports
-from ..fixedpoint.datapath.streams import Beats, Stream
+from ..fixedpoint.datapath.streams import Beats, Stream, Word
 from ..fixedpoint.words.rounding import fit
 
 #: In untidy input, the share of the beats whose `tlast` is wrong.
@@ -20,10 +21,25 @@ _WRONG_MARKS = 0.1
 
 @dataclass(frozen=True)
 class Bus:
-    """The ports of one beat side by side, the first lowest: a line of a vector file."""
+    """The ports of one beat side by side, the first lowest: a line of a vector file.
+
+    `beat` is as on the ports. `offsets` are what each of its words has above the model's.
+    """
 
     beat: Stream
     is_input: bool
+    offsets: tuple[int, ...]
+
+    @staticmethod
+    def of(datapath: Datapath, is_input: bool) -> Bus:
+        modelled = datapath.input if is_input else datapath.output
+        coded = datapath.input_on_ports if is_input else datapath.output_on_ports
+        pairs = zip(coded.words, modelled.words, strict=True)
+        return Bus(coded, is_input, tuple(c.format.min_raw - m.format.min_raw for c, m in pairs))
+
+    @cached_property
+    def _offset_of(self) -> dict[Word, int]:
+        return dict(zip(self.beat.words, self.offsets, strict=True))
 
     @cached_property
     def ports(self) -> list[tuple[Port, int]]:
@@ -35,15 +51,17 @@ class Bus:
     def bits(self) -> int:
         return sum(port.bits for port, _ in self.ports)
 
-    def pack(self, beats: Beats) -> list[int]:
+    def pack(self, beats: Beats, first: int = 0) -> list[int]:
+        """`first` is the number of the first beat, from a reset."""
         arrays = dict(zip(self.beat.words, beats, strict=True))
         lines = np.zeros(len(beats[0]), np.int64 if self.bits < 63 else object)
         for port, base in self.ports:
             for word in port.words:
-                raw = arrays[word].astype(lines.dtype) & ((1 << word.port_bits) - 1)
+                raw = arrays[word].astype(lines.dtype) + self._offset_of[word]
+                raw &= (1 << word.port_bits) - 1
                 lines |= raw << (base + word.offset)
             if not port.words:
-                lines[self.beat.frame - 1 :: self.beat.frame] |= 1 << base
+                lines[-(first + 1) % self.beat.frame :: self.beat.frame] |= 1 << base
         return lines.tolist()
 
     def untidied(self, lines: list[int]) -> list[int]:
@@ -75,11 +93,14 @@ class Bus:
     def unpack(self, lines: list[int]) -> Beats:
         packed = np.array(lines, object)
         arrays = {
-            word: fit(packed >> (base + word.offset), word.format, "wrap").astype(word.format.dtype)
+            word: fit(packed >> (base + word.offset), word.format, "wrap")
             for port, base in self.ports
             for word in port.words
         }
-        return [arrays[word] for word in self.beat.words]
+        return [
+            (arrays[word] - offset).astype(word.format.dtype)
+            for word, offset in self._offset_of.items()
+        ]
 
     def differences(self, expected: int, seen: str) -> list[str]:
         """The words in which a line, given in binary digits, is not what was expected."""

@@ -22,6 +22,8 @@ _LEAST_OVERSHOOT_DB = 0.01
 #: Any passband of unit gain ripples above 1. Saturation by this much, or by the ripple that the
 #: spec allows, is no news.
 _ORDINARY_RIPPLE_DB = 0.5
+#: The share of negative outputs that is no news where the input is unsigned too.
+_ORDINARY_UNDERSHOOT = 0.2
 #: The faint input: white noise of this rms, in the input's LSBs.
 _FAINT_NOISE_LSB = 4
 #: Any filter that keeps its word length loses a little resolution. This much is worth a note.
@@ -36,7 +38,11 @@ def loss_notes(design: Design) -> list[str]:
     """A sentence for each loss, with the keys that cure it."""
     probe = _Probe(design)
     spectra = probe.spectra()
-    return _output_notes(design, probe, spectra) + _depth_notes(design, spectra)
+    return [
+        *_output_notes(design, probe, spectra),
+        *_sign_notes(design, probe),
+        *_depth_notes(design, spectra),
+    ]
 
 
 class _Spectra(NamedTuple):
@@ -124,6 +130,12 @@ class _Probe:
                 ratios.append(float(peak) / field.format.max_raw)
         return max(ratios)
 
+    def negative_share(self) -> float:
+        """Of the first output's samples, for noise over the whole of the input's range."""
+        real, imag = np.random.default_rng(0).uniform(*self.field.range, (2, self.count))
+        found = self._settled(real + 1j * imag)
+        return float(np.mean(found[0][1] < -0.5)) if found else 0.0
+
     def faint_response(self) -> np.ndarray:
         """The first output's response to faint noise, in its LSBs."""
         real, imag = np.random.default_rng(0).standard_normal((2, self.count))
@@ -179,6 +191,22 @@ def _harmless_overshoot_db(design: Design) -> float:
         return _LEAST_OVERSHOOT_DB
     allowed = getattr(getattr(design.spec, "filter", None), "ripple_db", None)
     return max([_ORDINARY_RIPPLE_DB, *np.ravel(allowed or 0.0)])
+
+
+def _sign_notes(design: Design, probe: _Probe) -> list[str]:
+    output, word = design.spec.output, design.datapath.output.data[0].format
+    if word.signed or output.pdm:
+        return []
+    # A filter for unsigned samples, such as pixels, may ring a little below zero.
+    if probe.negative_share() <= (0 if probe.field.format.signed else _ORDINARY_UNDERSHOOT):
+        return []
+    fate = "becomes 0" if output.overflow == "saturate" else "wraps round"
+    return [
+        WarningNote(
+            f"The output is unsigned, so every negative value {fate}. To keep them, remove "
+            'output.signed and, for a converter, add output.encoding = "offset-binary".'
+        )
+    ]
 
 
 def _depth_notes(design: Design, spectra: _Spectra | None) -> list[str]:

@@ -36,6 +36,8 @@ def datapath(spec: Spec, *blocks: Block) -> Datapath:
         hardware.check_frames,
         active_low_reset=hardware.reset == "active-low",
         has_registers=hardware.control == "axi-lite",
+        offset_binary_input=spec.input.encoding == "offset-binary",
+        offset_binary_output=spec.output.encoding == "offset-binary",
     )
     _refuse_unbuildable(result, hardware)
     return result

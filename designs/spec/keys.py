@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Bits = Annotated[int, Field(ge=1, le=64)]
 FractionBits = Annotated[int, Field(ge=-256, le=256)]
 Count = Annotated[int, Field(ge=1)]
+Encoding = Literal["twos-complement", "offset-binary"]
 
 _SLOWEST_CLOCK = 1000.0
 MOST_LANES = 64
@@ -56,12 +57,27 @@ class Coefficients(Section):
     """How much work the searches do."""
 
 
+def _check_encoding(signed: bool, encoding: Encoding) -> None:
+    if encoding == "offset-binary" and not signed:
+        raise ValueError(
+            'encoding = "offset-binary" is a signed value with its top bit inverted, and this '
+            "word has no sign. Remove one of the keys"
+        )
+
+
 class Input(Section):
     bits: Bits = 16
     fraction_bits: FractionBits | None = None
     """Default: bits - 1."""
     signed: bool = True
     complex: bool = False
+    encoding: Encoding = "twos-complement"
+    """"offset-binary": on the port, the top bit is inverted, as many ADCs give it."""
+
+    @model_validator(mode="after")
+    def _has_a_sign_to_invert(self) -> Self:
+        _check_encoding(self.format.signed, self.encoding)
+        return self
 
     @property
     def format(self) -> Format:
@@ -78,6 +94,8 @@ class Output(Section):
     rounding: Rounding | Literal["faithful"] = "half-even"
     """"faithful" allows any result within one LSB, so that low bits inside can go."""
     overflow: Overflow = "saturate"
+    encoding: Encoding = "twos-complement"
+    """"offset-binary": on the port, the top bit is inverted, as many DACs take it."""
     sinad_db: Annotated[Decibels, Field(le=300)] | None = None
     """The least SINAD of a tone. Words are then only as long as that needs."""
     noise_shaping: Annotated[int, Field(ge=0, le=3)] = 0
@@ -110,6 +128,11 @@ class Output(Section):
         if self.fraction_bits is not None:
             return Format(bits, self.fraction_bits, self.signed)
         return Format(bits, bits - self.signed - source.integer_bits, self.signed)
+
+    @model_validator(mode="after")
+    def _has_a_sign_to_invert(self) -> Self:
+        _check_encoding(self.signed and not self.pdm, self.encoding)
+        return self
 
     @model_validator(mode="after")
     def _full_has_its_own_point(self) -> Self:

@@ -172,6 +172,12 @@ class Block(Tagged, ABC):
             importlib.import_module(f"{blocks.__name__}.{module.name}")
 
 
+def block_names(blocks: Sequence[Block]) -> list[str]:
+    """Each block's name in the hierarchy: its place and its type."""
+    tags = [block.tag.replace("-", "_") for block in blocks]
+    return [f"block{number}_{tag}" for number, tag in enumerate(tags, start=1)]
+
+
 AnyBlock = Annotated[Block, PlainValidator(Block.from_plain), PlainSerializer(Block.to_plain)]
 
 
@@ -179,13 +185,15 @@ AnyBlock = Annotated[Block, PlainValidator(Block.from_plain), PlainSerializer(Bl
 class Datapath:
     """Without `backpressure` the core has no tready ports. With `check_frames` it has the output
     `framing_error`. With `has_registers` its settings and its reload stream are behind an
-    AXI4-Lite port."""
+    AXI4-Lite port. Offset binary is how words lie on the ports: the model has their values."""
 
     blocks: tuple[AnyBlock, ...]
     backpressure: bool = True
     check_frames: bool = False
     active_low_reset: bool = False
     has_registers: bool = False
+    offset_binary_input: bool = False
+    offset_binary_output: bool = False
 
     def __post_init__(self) -> None:
         for first, second in pairwise(self.blocks):
@@ -200,6 +208,14 @@ class Datapath:
     @property
     def output(self) -> Stream:
         return self.blocks[-1].output
+
+    @cached_property
+    def input_on_ports(self) -> Stream:
+        return self.input.in_offset_binary() if self.offset_binary_input else self.input
+
+    @cached_property
+    def output_on_ports(self) -> Stream:
+        return self.output.in_offset_binary() if self.offset_binary_output else self.output
 
     @property
     def reload(self) -> Stream | None:

@@ -67,7 +67,7 @@ def axi_lite_ports(registers: RegisterMap) -> list[Port]:
 def core_ports(datapath: Datapath) -> list[Port]:
     """All of the top module's ports. The first two are the clock and the reset."""
     ports = [Port("clk", True), Port("rst_n" if datapath.active_low_reset else "rst", True)]
-    for prefix, beat in (("s_axis", datapath.input), ("m_axis", datapath.output)):
+    for prefix, beat in (("s_axis", datapath.input_on_ports), ("m_axis", datapath.output_on_ports)):
         inwards = prefix == "s_axis"
         ports += [*payload_ports(beat, inwards), Port(f"{prefix}_tvalid", inwards)]
         if datapath.backpressure:

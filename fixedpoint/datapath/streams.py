@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -115,6 +115,14 @@ class Stream:
                     words.append(Word(name + suffix, field, lane, offset))
                     offset += words[-1].port_bits
         return words + [Word(f.name, f, 0, 0) for f in self.fields if f.role != "data"]
+
+    def in_offset_binary(self) -> Stream:
+        """With unsigned codes for the signed data: 0 stands for the least value."""
+        fields = (
+            replace(f, format=replace(f.format, signed=False)) if f.role == "data" else f
+            for f in self.fields
+        )
+        return replace(self, fields=tuple(fields))
 
     def markers(self, first: int, count: int) -> dict[str, np.ndarray]:
         """For images, `user` and `last` of `count` beats from number `first`. Else nothing."""

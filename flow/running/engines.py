@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Iterable, Iterator
-from typing import Literal
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ...fixedpoint import progress
 from ...fixedpoint.datapath.streams import Beats
 from ...fixedpoint.errors import CheckFailed
 from ...testbench.languages import reads_vhdl
 from ...testbench.scenes import Scene
 from ..core import Core
 from ..measuring.comparison import float_output
+from ..writing.ownership import move_into
 
 Engine = Literal["model", "float", "rtl"]
 
@@ -20,8 +24,15 @@ Engine = Literal["model", "float", "rtl"]
 _LONG_SIMULATION = 100_000
 
 
+class Simulated(NamedTuple):
+    """How the "rtl" engine runs. With `waves` it leaves a waveform file, as `verify` does."""
+
+    simulator: str | None = None
+    waves: bool = False
+
+
 def outputs(
-    core: Core, engine: Engine, pieces: Iterable[list[Beats]], simulator: str | None = None
+    core: Core, engine: Engine, pieces: Iterable[list[Beats]], how: Simulated | None = None
 ) -> Iterator[list[Beats]]:
     """Each piece has beats for each of several copies of the core. The float engine's words are
     floats. Only the model gives its output as the pieces come."""
@@ -35,11 +46,12 @@ def outputs(
         [np.concatenate(words) for words in zip(*pieces_of_copy, strict=True)]
         for pieces_of_copy in zip(*pieces, strict=True)
     ]
-    if copies:
-        yield [
-            _in_floats(core, beats) if engine == "float" else _simulated(core, beats, simulator)
-            for beats in copies
-        ]
+    if copies and engine == "float":
+        yield [_in_floats(core, beats) for beats in copies]
+    elif copies:
+        how = how or Simulated()
+        later = how._replace(waves=False)
+        yield [_simulated(core, beats, later if k else how) for k, beats in enumerate(copies)]
 
 
 def _in_floats(core: Core, inputs: Beats) -> Beats:
@@ -56,26 +68,32 @@ def _in_floats(core: Core, inputs: Beats) -> Beats:
     return beats
 
 
-def _simulated(core: Core, inputs: Beats, simulator: str | None) -> Beats:
+def _simulated(core: Core, inputs: Beats, how: Simulated) -> Beats:
     from ...testbench.simulation import simulate
     from ...testbench.simulators import missing_for_verilator
 
-    datapath = core.design.datapath
+    datapath, simulator = core.design.datapath, how.simulator
     expected = datapath.run(inputs)
     if not len(expected[0]):
         return expected
     is_long = len(inputs[0]) * datapath.interval > _LONG_SIMULATION
     if simulator is None and is_long and not missing_for_verilator():
         simulator = "verilator"
-    simulation = simulate(
-        core.name,
-        core.source(vhdl=reads_vhdl(simulator)),
-        datapath,
-        [Scene("the samples", inputs, expected)],
-        latency=core.latency_clocks,
-        simulator=simulator,
-        capture=True,
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        simulation = simulate(
+            core.name,
+            core.source(vhdl=reads_vhdl(simulator)),
+            datapath,
+            [Scene("the samples", inputs, expected)],
+            latency=core.latency_clocks,
+            simulator=simulator,
+            waves=Path(scratch) if how.waves else None,
+            capture=True,
+        )
+        if simulation.waves:
+            progress.note(
+                f"Waves: {move_into(core.folder or Path(), simulation.waves, core.sources)}"
+            )
     if simulation.problem or simulation.captured is None:
         raise CheckFailed(f"The simulation failed: {simulation.problem}.")
     return simulation.captured

@@ -17,7 +17,7 @@ from ..folder import write_files
 from ..samples import png
 from ..samples.formats import open_recording
 from ..samples.recording import Recording
-from .engines import Engine, outputs
+from .engines import Engine, Simulated, outputs
 from .feeding import Feed
 
 
@@ -49,7 +49,7 @@ def image_feed(core: Core, source: Path, hints: Hints) -> tuple[Feed, png.Depth,
 
 
 def run_image(
-    core: Core, source: Path, target: Path, engine: Engine, hints: Hints, simulator: str | None
+    core: Core, source: Path, target: Path, engine: Engine, hints: Hints, how: Simulated
 ) -> list[Path]:
     """Filter a PNG file, or a table with a row for each line. An output with several fields gets a
     file for each."""
@@ -61,7 +61,7 @@ def run_image(
     if suffix == ".png" and stream.colours not in (1, 3):
         raise BadInput(f"{target}: a PNG has 1 or 3 colours, not {stream.colours}. Write .npy.")
     feed, depth, opacity = image_feed(core, source, hints)
-    pieces = list(outputs(core, engine, feed, simulator))
+    pieces = list(outputs(core, engine, feed, how))
     images, rest = divmod(feed.count, height * width * stream.colours)
     if not images or rest or (suffix == ".png" and images > 1):
         raise BadInput(

@@ -19,7 +19,7 @@ from ..folder import refuse_to_replace
 from ..samples.formats import open_recording, write_result
 from ..samples.recording import Result
 from ..samples.sigmf import files_of
-from .engines import Engine, outputs
+from .engines import Engine, Simulated, outputs
 from .feeding import Feed
 from .imagefiles import run_image
 from .settings import Setting
@@ -61,14 +61,18 @@ def run_file(
     settings: Mapping[str, Setting] | None = None,
     hints: Hints | None = None,
     simulator: str | None = None,
+    waves: bool = False,
 ) -> str:
     """Filter `source` into `target`, and say what was written."""
+    if waves and engine != "rtl":
+        raise BadInput("--waves: only a simulation has waves. Add --engine rtl.")
+    how = Simulated(simulator, waves)
     inputs = [source, *(Path(str(setting)) for setting in (settings or {}).values())]
     read_files = [file for path in inputs for file in files_of(path)]
     refuse_to_replace(files_of(target), [*read_files, *core.sources])
     spec, datapath, sink = core.design.spec, core.design.datapath, core.design.datapath.output
     if datapath.input.image and not settings:
-        files = run_image(core, source, target, engine, hints or Hints(), simulator)
+        files = run_image(core, source, target, engine, hints or Hints(), how)
         return f"Wrote {', '.join(map(str, files))}."
     if target.suffix.lower() == ".png" and not datapath.input.image:
         raise _takes_no_images(core)
@@ -84,7 +88,7 @@ def run_file(
     def pieces() -> Iterator[np.ndarray]:
         nonlocal rows, clipped
         waiting = np.zeros((0, 0))
-        for copies in outputs(core, engine, feed, simulator):
+        for copies in outputs(core, engine, feed, how):
             table = np.hstack([_samples(sink, beats) for beats in copies])
             table = np.concatenate([waiting, table]) if len(waiting) else table
             whole = len(table) - len(table) % math.lcm(frame, sink.run_samples)

@@ -12,10 +12,11 @@ from amaranth.lib import wiring
 from ...fixedpoint.datapath.blocks.carrier import Carrier
 from ...fixedpoint.datapath.blocks.fifo import Queue
 from ...fixedpoint.datapath.blocks.mac import MacFir
+from ...fixedpoint.datapath.datapath import block_names
 from ..labels import heading
 from ..memories import ram
 from ..registers import Count, later
-from ..streams import BlockComponent, block_names, forward, join, split
+from ..streams import BlockComponent, forward, join, split
 
 #: Beats in skid registers, and those on their way into and out of the ring.
 _SLACK = 4

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from amaranth import Cat, Module, Shape, Signal, Value
 from amaranth.lib import wiring
 
-from ...fixedpoint.datapath.datapath import Datapath
+from ...fixedpoint.datapath.datapath import Datapath, block_names
 from ...fixedpoint.datapath.ports import AXI_LITE, RELOAD, core_ports
 from ...fixedpoint.datapath.streams import Stream
 from ..core import CoreComponent, payload_words
-from ..streams import BlockComponent, block_names, join, resized, split
+from ..streams import BlockComponent, join, resized, split
 from . import netlist
 from .extract import Boundary, Pin, extract
 from .interfaces import invert_reset, mark_interfaces
@@ -107,12 +107,12 @@ def with_axi_ports(core: CoreComponent) -> tuple[Module, list[Pin]]:
         if port.is_input and not port.name.startswith(RELOAD)
         for word in port.words
     }
-    words = payload_words(datapath.input)
+    words = payload_words(datapath.input_on_ports)
     m.d.comb += Value.cast(core.s_axis.payload).eq(join(words, [received[word] for word in words]))
     for word in received.keys() - words:
         m.d.comb += getattr(core, word.name).eq(received[word])
 
-    words = datapath.output.words
+    words = datapath.output_on_ports.words
     sent = dict(zip(words, split(words, core.m_axis.payload), strict=True))
     for port in ports:
         if port.words and not port.is_input:

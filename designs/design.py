@@ -116,6 +116,11 @@ class Design(Tagged, ABC):
         path = self.datapath
         return float(path.rates[-1] * path.output.lanes / path.input.lanes)
 
+    def frequency_shift(self, settings: Mapping[str, float]) -> float | None:
+        """How far up it moves every frequency, in units of the input's Nyquist frequency. None if
+        that follows a setting which is not held."""
+        return 0.0
+
     def origins(self, inputs: Signals) -> np.ndarray:
         """For each output sample of one channel, a sample of the newest input beat that it needs.
         A later stage's settings travel with that beat."""

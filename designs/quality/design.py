@@ -288,6 +288,9 @@ class Finished(Design, tag="finished"):
     def outputs_per_input(self, settings: Mapping[str, float]) -> float:
         return self.inner.outputs_per_input(settings)
 
+    def frequency_shift(self, settings: Mapping[str, float]) -> float | None:
+        return self.inner.frequency_shift(settings)
+
     def origins(self, inputs: Signals) -> np.ndarray:
         return self.inner.origins(inputs)
 

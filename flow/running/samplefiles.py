@@ -17,7 +17,7 @@ from ...report.wording import counted
 from ..core import Core
 from ..folder import refuse_to_replace
 from ..samples.formats import open_recording, write_result
-from ..samples.recording import Result
+from ..samples.recording import Capture, Result
 from ..samples.sigmf import files_of
 from .engines import Engine, Simulated, outputs
 from .feeding import Feed
@@ -108,16 +108,20 @@ def run_file(
     samples_out = core.design.outputs_per_input(held)
     in_pairs = all(field.complex for field in sink.data)
     came_as_complex = recording.is_complex or recording.in_pairs
+    rows_out = samples_out * (datapath.input.frame_samples if feed.in_frames else 1) / frame
+    # Bands have no one centre.
+    shift = None if sink.bands or datapath.input.bands else core.design.frequency_shift(held)
     result = Result(
         pieces(),
         words,
         is_complex=in_pairs and (came_as_complex or not core.input.complex or feed.real_only),
         raw=feed.is_raw or (recording.full_scale and not recording.is_float),
         exact=engine != "float",
-        rate=rate * samples_out * (datapath.input.frame_samples if feed.in_frames else 1) / frame,
+        rate=rate * rows_out,
         source=recording,
         source_word=core.input.format,
         in_pairs=in_pairs,
+        captures=_moved(recording.captures, rows_out, None if shift is None else shift * rate / 2),
     )
     write_result(target, result)
     if feed.clipped:
@@ -135,6 +139,18 @@ def run_file(
     columns = f" in {len(words)} columns" * (len(words) > 1)
     names = ", ".join(field.name + " (real, imaginary)" * field.complex for field in sink.data)
     return f"Wrote {rows:,} samples{columns} to {target}{f': {names}' * (len(sink.data) > 1)}."
+
+
+def _moved(
+    captures: tuple[Capture, ...], rows_out: float, shift_hz: float | None
+) -> tuple[Capture, ...]:
+    """The input's captures as the output's. What is moved down lay above the old centre."""
+    moved = {}
+    for start, frequency, time in captures:
+        centre = None if frequency is None or shift_hz is None else frequency - shift_hz
+        first = math.ceil(start * rows_out - 1e-9)
+        moved[first] = Capture(first, centre, time)
+    return tuple(moved.values())
 
 
 def _samples(stream: Stream, beats: Beats) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,14 @@ from ...fixedpoint.words.formats import Format
 
 #: Samples are handled about this many at a time, so memory does not grow with the file.
 PIECE = 1 << 16
+
+
+class Capture(NamedTuple):
+    """From sample `start` on, a radio was tuned to `frequency`. `time` is that sample's."""
+
+    start: int
+    frequency: float | None
+    time: str | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Recording:
     skipped: tuple[str, ...] = ()
     #: Whether its columns of integers are pairs of I and Q.
     in_pairs: bool = False
+    captures: tuple[Capture, ...] = ()
 
     @staticmethod
     def of(array: np.ndarray, format: str) -> Recording:
@@ -67,6 +76,7 @@ class Result:
     source_word: Format
     #: Whether the columns are (real, imaginary) pairs, however the input gave its own.
     in_pairs: bool = False
+    captures: tuple[Capture, ...] = ()
 
     def values(self, piece: np.ndarray) -> np.ndarray:
         """The real values that a piece stands for."""

@@ -17,7 +17,7 @@ from ...designs.files.decoding import MOST_BYTES, decode, read_bytes
 from ...fixedpoint.errors import BadInput
 from . import raw
 from .raw import SampleType
-from .recording import Recording, Result
+from .recording import Capture, Recording, Result
 
 DATA, META, ARCHIVE = ".sigmf-data", ".sigmf-meta", ".sigmf"
 
@@ -32,6 +32,9 @@ class _Global(BaseModel):
 
 class _Capture(BaseModel):
     header_bytes: int = Field(0, ge=0, alias="core:header_bytes")
+    start: int = Field(0, ge=0, le=2**63, alias="core:sample_start")
+    frequency: float | None = Field(None, alias="core:frequency", allow_inf_nan=False)
+    time: str | None = Field(None, alias="core:datetime")
 
 
 class _Metadata(BaseModel):
@@ -93,7 +96,8 @@ def _recording(metadata: _Metadata, path: Path, start: int, size: int) -> Record
         raise BadInput("has headers among its samples. Save it as a conforming dataset")
     size -= header + stated.trailing_bytes
     recording = raw.read(path, stored, stated.channels, start + header if size > 0 else 0, size)
-    return replace(recording, rate=stated.rate, format=f"SigMF, {stored.name}")
+    captures = tuple(Capture(each.start, each.frequency, each.time) for each in metadata.captures)
+    return replace(recording, rate=stated.rate, captures=captures, format=f"SigMF, {stored.name}")
 
 
 def type_for(result: Result) -> SampleType:
@@ -116,5 +120,10 @@ def metadata_for(result: Result) -> bytes:
         "core:num_channels": len(result.words) // (1 + result.in_pairs),
         "core:version": "1.0.0",
     }
-    metadata = {"global": stated, "captures": [{"core:sample_start": 0}], "annotations": []}
+    keys = "core:sample_start", "core:frequency", "core:datetime"
+    captures = [
+        {key: value for key, value in zip(keys, capture, strict=True) if value is not None}
+        for capture in result.captures or [Capture(0, None, None)]
+    ]
+    metadata = {"global": stated, "captures": captures, "annotations": []}
     return f"{json.dumps(metadata, indent=2)}\n".encode()

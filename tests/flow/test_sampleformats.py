@@ -9,6 +9,7 @@ import pytest
 from proving import fir
 from scipy.io import loadmat, savemat
 
+import tapsmith
 from tapsmith import BadInput, Format
 from tapsmith.designs.files.contents import Hints
 from tapsmith.flow.running.samplefiles import run_file
@@ -158,3 +159,23 @@ def test_any_bytes_give_samples_or_bad_input(real, run, tmp_path):
             assert all(piece.shape[1:] == (recording.columns,) for piece in recording.pieces())
         except BadInput as error:
             assert path.name in str(error)
+
+
+def test_sigmf_keeps_its_time_and_follows_its_centre(iq, run, tmp_path):
+    first = {"core:sample_start": 0, "core:frequency": 1e9, "core:datetime": "2024-05-01T10:00:00Z"}
+    captures = [first, {"core:sample_start": 4, "core:frequency": 2e9}]
+    stated = {"core:datatype": "ci16_le", "core:sample_rate": 8e6}
+    (tmp_path / "in.sigmf-meta").write_text(json.dumps({"global": stated, "captures": captures}))
+
+    def captures_from(core):
+        out = run(core, "in.sigmf-data", bytes(64), "y.sigmf-data")
+        return json.loads(out.with_suffix(".sigmf-meta").read_text())["captures"]
+
+    assert captures_from(iq) == captures
+    mixer = {"kind": "mixer", "center": "1 MHz", "direction": "down"}
+    stages = [{"kind": "cic", "decimate": 2}, mixer]
+    spec = {"kind": "chain", "sample_rate": 8e6, "input": {"complex": True}, "stage": stages}
+    assert captures_from(tapsmith.build(spec)) == [
+        first | {"core:frequency": 1.001e9},
+        {"core:sample_start": 2, "core:frequency": 2.001e9},
+    ]

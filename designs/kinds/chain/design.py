@@ -138,6 +138,15 @@ class Chain(Design, tag="chain"):
             for stage, ports in zip(self.stages, _ports(self.stages), strict=True)
         )
 
+    def frequency_shift(self, settings: Mapping[str, float]) -> float | None:
+        total, rate = 0.0, 1.0
+        for stage, ports in zip(self.stages, _ports(self.stages), strict=True):
+            own = {name: settings[port] for name, port in ports.items() if port in settings}
+            if (shift := stage.frequency_shift(own)) is None:
+                return None
+            total, rate = total + shift * rate, rate * stage.outputs_per_input(own)
+        return total
+
     def reference(self, inputs: Signals) -> Signals:
         return self._through(inputs, quantized=True)[0]
 

@@ -68,6 +68,9 @@ class Converter(Design, tag="converter"):
     def ideal(self, inputs: Signals) -> Signals:
         return self.chain.ideal(inputs)
 
+    def frequency_shift(self, settings: Mapping[str, float]) -> float | None:
+        return self.chain.frequency_shift(settings)
+
     def origins(self, inputs: Signals) -> np.ndarray:
         return self.chain.origins(inputs)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -59,6 +60,11 @@ class Mixer(Design, tag="mixer"):
     def magnitudes(self) -> None:
         """It moves a tone, and so has no frequency response."""
         return None
+
+    def frequency_shift(self, settings: Mapping[str, float]) -> float | None:
+        center = self.spec.filter.center
+        turn = settings.get("center") if center == "variable" else center / self.spec.nyquist
+        return None if turn is None else self.spec.sign * turn
 
     def summary(self) -> str:
         center = self.spec.filter.center

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...fixedpoint.errors import BadInput
 from .contents import MOST_NUMBERS, Clues, Contents, Grid, too_many
+from .wav import Wav, is_wav
 
 NPY_MAGIC = b"\x93NUMPY"
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
@@ -75,11 +76,6 @@ def _npy_array(file: IO[bytes]) -> np.ndarray:
         return array.reshape(shape, order="F" if by_columns else "C")
 
 
-def is_wav(start: bytes) -> bool:
-    """Whether a file that starts so is a WAV file."""
-    return start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE"
-
-
 def open_archive(file: IO[bytes], suffix: str) -> Archive | None:
     """A `.npz` or a binary `.mat` file, which must stay open. None for anything else."""
     start = file.read(128)
@@ -132,7 +128,7 @@ def read_binary(data: bytes, clues: Clues) -> Contents | None:
             raise too_many()
         return Contents("numpy .npy", {"": _grid(_npy_array(io.BytesIO(data)), "the array")})
     if is_wav(data):
-        return _read_wav(data)
+        return _read_wav(io.BytesIO(data))
     archive = open_archive(io.BytesIO(data), clues.suffix)
     return _read_archive(archive, clues.hints.variable) if archive else None
 
@@ -162,27 +158,17 @@ def _pyfda_polynomials(ba: Grid) -> dict[str, Grid]:
     return {"ba.b": Grid(rows[:1], is_list=True), "ba.a": Grid(rows[1:], is_list=True)}
 
 
-def _read_wav(data: bytes) -> Contents:
+def _read_wav(file: IO[bytes]) -> Contents:
     """An impulse response, with a column for each channel. PCM gives words below a sign bit."""
-    from scipy.io import wavfile
-
-    with _damage_refused():
-        rate, samples = wavfile.read(io.BytesIO(data))
-    if samples.size > MOST_NUMBERS:
-        raise too_many()
-    order = "big" if data.startswith(b"RIFX") else "little"
-    size_at = data.find(b"data", 12) + 4
-    stated_size = int.from_bytes(data[size_at : size_at + 4], order)
-    if len(data) - size_at - 4 < stated_size < 0xFFFFFFFF:
+    wav = Wav(file)
+    if wav.count < wav.stated_count:
         raise BadInput("is cut short. Save it again")
-    if samples.dtype.kind == "f":
-        return Contents("WAV, float", {"": _grid(samples, "the response")}, sample_rate=rate)
-    bits = 8 * samples.itemsize
-    words = samples.astype(np.int64) - (128 if bits == 8 else 0)
-    bits_at = data.find(b"fmt ", 12) + 22
-    if bits == 32 and int.from_bytes(data[bits_at : bits_at + 2], order) == 24:
-        bits, words = 24, words >> 8  # scipy puts them at the top of 32 bits.
-    return Contents(f"WAV, {bits} bits", {"": _grid(words, "the response")}, bits - 1, rate)
+    if wav.count * wav.channels > MOST_NUMBERS:
+        raise too_many()
+    samples, point = wav.read(file, 0, wav.count), None if wav.is_float else wav.bits - 1
+    samples = np.ldexp(samples, point).astype(np.int64) if point else samples
+    grid = _grid(samples.ravel() if wav.channels == 1 else samples, "the response")
+    return Contents(wav.format, {"": grid}, point, wav.rate)
 
 
 def _grid(array: np.ndarray, name: str) -> Grid:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .columns import axis_remark, column_number, counts, is_headed_as_axis, rises_evenly
 from .contents import Contents, Grid, Hints
@@ -18,7 +19,9 @@ from .transfer import (
     is_symmetric,
     two_lists,
 )
+from .words import as_signed_taps
 
+CMSIS_WORD = re.compile(r"arm_math|arm_biquad|cmsis|\b(?:q15|q31|float32)_t\b", re.IGNORECASE)
 _COEFFICIENT_NAMES = ("taps", "coefficients", "coeffs", "coefs", "coeff", "coef", "values")
 _FILTER_WORD = re.compile(r"tap|coef|fir|filter|pass|kernel|sos|biquad", re.IGNORECASE)
 #: Names of the arrays that stand beside coefficients in code, in settings and in workspaces.
@@ -28,7 +31,6 @@ _OTHER_THAN_COEFFICIENTS = re.compile(
     r"|(?:^|_)(?:freqs?|frequencies|bands?|edges|passband|stopband)(?:_hz)?$",
     re.IGNORECASE,
 )
-_RATE_NAMES = ("fs", "sr", "rate", "sample_rate", "samplerate", "samp_rate", "f_s")
 _RECURSIVE = 'holds a recursive filter. Give it as `sos`, with kind = "iir"'
 
 
@@ -40,11 +42,6 @@ def last_name(name: str) -> str:
 def names_among(arrays: Collection[str], wanted: Collection[str]) -> list[str]:
     """The arrays with one of these names."""
     return [name for name in arrays if last_name(name) in wanted]
-
-
-def rate_name(sizes: Mapping[str, int]) -> str | None:
-    """The scalar that holds a file's sample rate, if it has one."""
-    return next((name for name in names_among(sizes, _RATE_NAMES) if sizes[name] == 1), None)
 
 
 def choose_name(sizes: Mapping[str, int], variable: str | None) -> str:
@@ -125,8 +122,19 @@ def fraction_names(contents: Contents, hints: Hints) -> tuple[str, str] | None:
 
 
 def taps_of(contents: Contents, hints: Hints) -> list[Number]:
-    """A FIR filter's taps."""
-    if hints.format in ("sos", "cmsis"):
+    """A FIR filter's taps. CMSIS-DSP stores them with the last first."""
+    taps = as_signed_taps(_stored_taps(contents, hints), hints.bits)
+    is_for_cmsis = re.search(r"\barm_(?:fir|lms)_", contents.code) and hints.format is None
+    if is_for_cmsis or hints.format == "cmsis":
+        contents.format += ", reversed as CMSIS-DSP has it"
+        return taps[::-1]
+    if CMSIS_WORD.search(contents.code) and hints.format is None and taps != taps[::-1]:
+        progress.warn('The taps are taken in order. For arm_fir, state format = "cmsis".')
+    return taps
+
+
+def _stored_taps(contents: Contents, hints: Hints) -> list[Number]:
+    if hints.format == "sos":
         raise BadInput(_RECURSIVE)
     if names := fraction_names(contents, hints):
         b, a = take(contents, *names)
@@ -250,4 +258,5 @@ def matrix_of(contents: Contents, hints: Hints) -> list[list[Number]]:
     if may_count and is_headed_as_axis(grid.header, columns[0], first):
         contents.skipped.append(f"column {columns[0] + 1} (row numbers)")
         columns = columns[1:]
-    return grid.select(columns)
+    rows = grid.select(columns)
+    return [as_signed_taps(row, hints.bits) for row in rows] if hints.bits else rows

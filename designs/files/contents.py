@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Annotated, Literal
@@ -73,6 +73,14 @@ class Grid:
     def of(values: Sequence[Number]) -> Grid:
         """One list of values."""
         return Grid([list(values)], is_list=True)
+
+    @staticmethod
+    def attempt(read: Callable[[], list[Entries]]) -> Grid:
+        """The rows that `read` gives, or else its error as the `problem`."""
+        try:
+            return Grid(read())
+        except BadInput as error:
+            return Grid([[0, 0]], problem=str(error))
 
     @property
     def values(self) -> list[Number]:

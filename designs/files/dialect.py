@@ -115,6 +115,11 @@ def dialect_of(lines: Sequence[Cell], clues: Clues, title: str = "", comments: s
     if dialect.words:
         return dialect
     decimals = {k: cells for k, cells in columns.items() if k not in dialect.word_columns}
+    if clues.hints.bits and clues.port:  # Samples in two's complement, as unsigned decimals.
+        written = WordFormat(10, clues.hints.bits, clues.port.signed)
+        whole = [k for k, cells in decimals.items() if all(word.isdecimal() for word, _ in cells)]
+        found = {k: written for k in whole if not _counting_radix(decimals[k])}
+        dialect = replace(dialect, word_columns={**dialect.word_columns, **found})
     remarks = frozenset()
     if dialect.separator and len(lines) > 1:
         remarks = frozenset(k for k, cells in decimals.items() if _are_remarks(cells))

@@ -1,8 +1,8 @@
-"""Quantized coefficients as files for other tools. Tapsmith reads each back unchanged."""
+"""The quantized coefficients that a design offers to other tools."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -65,33 +65,3 @@ def exports_in(facts: dict[str, Any], name: str = "") -> dict[str, Export]:
     for number, stage in enumerate(stages if isinstance(stages, list) else [], start=1):
         found |= exports_in(stage, f"{name}_stage{number}".lstrip("_"))
     return found
-
-
-def _coe(export: Export, name: str) -> str:
-    width = f"coefficient_width = {export.bits};\n" if export.bits else ""
-    data = ",\n".join(export.lines(", "))
-    return f"; {export.remark(name)}\nradix = 10;\n{width}coefdata =\n{data};\n"
-
-
-def _header(export: Export, name: str) -> str:
-    size = next((size for size in (8, 16, 32, 64) if (export.bits or 65) <= size), None)
-    lines = export.lines(", ")
-    if size is None and export.bits:
-        lines = [", ".join(f"{value}.0" for value in row) for row in export.rows]
-    if len(export.shape) > 1:
-        lines = [f"{{{line}}}" for line in lines]
-    guard, shape = f"{name.upper()}_COEFFICIENTS_H", "".join(f"[{n}]" for n in export.shape)
-    return (
-        f"/* {export.remark(name)} */\n#ifndef {guard}\n#define {guard}\n\n#include <stdint.h>\n\n"
-        f"static const {f'int{size}_t' if size else 'double'} {name}_coefficients{shape} = {{\n"
-        + "".join(f"    {line},\n" for line in lines)
-        + "};\n\n#endif\n"
-    )
-
-
-def _csv(export: Export, name: str) -> str:
-    return "\n".join([f"# {export.remark(name)}", *export.lines(", ")]) + "\n"
-
-
-#: By file suffix: the text for an export and the name of its core.
-WRITERS: dict[str, Callable[[Export, str], str]] = {".coe": _coe, ".h": _header, ".csv": _csv}

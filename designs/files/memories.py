@@ -12,7 +12,7 @@ from ...fixedpoint.errors import BadInput
 from .contents import MOST_NUMBERS, Clues, Contents, Grid, plural, too_many
 from .decoding import blanked
 from .numerals import Cell, listed, number, refusal
-from .words import RADIX_NAMES, WordFormat, is_far_smoother, sign_in_doubt, twos_complement
+from .words import RADIX_NAMES, WordFormat, check_sign, is_far_smoother, twos_complement
 
 COE_DATA_KEYS = ("coefdata", "memory_initialization_vector")
 _COE_KEY = re.compile(r"\s*([a-z_]+)\s*=", re.IGNORECASE)
@@ -87,10 +87,9 @@ def _coe_statements(text: str) -> dict[str, list[Cell]]:
             if re.fullmatch(r"[-+\d.,\s]*+", comment) and re.search(r"\d", comment):
                 raise refusal(line, _VALUES_AFTER_THE_END)
     if is_open and key in COE_DATA_KEYS and ";" not in "".join(texts[last_line - 1 :]):
-        raise refusal(
-            last_line,
-            "the values do not end with `;`, so the file may be cut short. If not, add it",
-        )
+        if texts[last_line - 1].rstrip().endswith(","):
+            raise refusal(last_line, "the values end in a comma, so the file is cut short. Mend it")
+        progress.warn(f"Line {last_line} has no closing semicolon: check that no value is missing.")
     return statements
 
 
@@ -127,6 +126,10 @@ def read_mif(text: str, clues: Clues) -> Contents:
         raise BadInput(f"has no word at address {missing[0]}. Write it, or 0")
     cells = [memory[address] for address in range(count)]
     values = _mif_values(cells, data_radix, width, clues)
+    if clues.port is None:  # Zeros at the end are taps only as the mirror of those at the start.
+        given = [k for k, value in enumerate(values) if value] or [0]
+        values = values[: given[-1] + 1 + given[0]]
+        count = len(values)
     skipped = [f"{plural(depth - count, 'unused word')} at the end"] if depth > count else []
     return Contents(f"Quartus .mif, {width} bits", {"": Grid.of(values)}, skipped=skipped)
 
@@ -169,8 +172,7 @@ def _mif_values(cells: Sequence[Cell], data_radix: str, width: int, clues: Clues
     unsigned = [value % (1 << width) for value in signed]
     if data_radix == "uns" and not is_far_smoother(signed, unsigned):
         return unsigned
-    if is_far_smoother(unsigned, signed):
-        raise sign_in_doubt(*cells[unsigned.index(max(unsigned))], width)
+    check_sign(signed, cells, width)
     return signed
 
 

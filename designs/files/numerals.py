@@ -13,8 +13,6 @@ Cell = tuple[str, int]
 
 _REAL = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d{1,4})?")
 _COMPLEX = re.compile(rf"\(?(?:{_REAL.pattern}\s*[-+]\s*)?{_REAL.pattern}[ij]\)?")
-_PART = r"[\d.]++(?:e[-+]?\d+)?"
-_COMPLEX_PARTS = re.compile(rf"\(?(?<![\d.])([-+]?{_PART}) ?([-+]) ?({_PART})[ij]\)?", re.I)
 #: With a mark between the thousands, which is group 1.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 COMMA_DECIMAL = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
@@ -56,11 +54,6 @@ def is_real(word: str) -> bool:
 def are_whole(values: Sequence[Number]) -> bool:
     """Whether all are integers, however they are stored."""
     return all(value % 1 == 0 for value in values)
-
-
-def split_complex(text: str) -> str:
-    """With each `1+2j` as the two values `1 +2`."""
-    return _COMPLEX_PARTS.sub(r"\1 \2\3", text) if "j" in text or "i" in text else text
 
 
 def number(word: str, line: int, decimal: str = ".") -> Number:

@@ -1,27 +1,34 @@
-"""Taps among a project's other settings: in GNU Radio's CSV, Vivado's Tcl, and YAML."""
+"""Taps among other settings: in GNU Radio's, AMD's and Analog Devices' files, and in YAML."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import Any
 
 from ...fixedpoint.errors import BadInput
 from .contents import Clues, Contents, Grid
 from .decoding import blanked, line_at
 from .dialect import Dialect, dialect_of
+from .equalizers import read_camilla
 from .lines import content_lines
 from .numerals import NOT_FINITE, Cell, Number, check_count, is_real, number, refusal
 from .words import prefixed_radix, twos_complement
-
-if TYPE_CHECKING:
-    import yaml
 
 _GNURADIO_ROW = re.compile(r"[\"' ]*(taps|b|a)[\"' ]*([,;\t|])(.*)", re.IGNORECASE)
 
 _TCL_VALUE = r"(?:\{([^{}]*)\}|\"([^\"]*)\"|([^\s\]]+))"
 _TCL_CORE = re.compile(
-    r"-module_name\s+(\w+)|create_bd_cell\s[^\n\]]{0,200}?(\w+)[ \t]*(?:\]|$)", re.M
+    r"(?:-module_name|\bcell \S*fir_compiler\S*)\s+(\w+)"
+    r"|create_bd_cell\s[^\n\]]{0,200}?(\w+)[ \t]*(?:\]|$)",
+    re.MULTILINE,
+)
+#: A property and its value in an `.xco` file, and in the XML and the JSON of an `.xci` file.
+_PROPERTIES = (
+    r"(?i)CSET (\w++)=(.*)",
+    r'PARAM_VALUE\.(\w++)">([^<]*+)',
+    r'"(\w++)":\s*+\[?\s*+\{\s*+"value":\s*+"([^"]*+)"',
 )
 _MOST_CORES = 64
 
@@ -47,12 +54,22 @@ def read_gnuradio(text: str, clues: Clues) -> Contents:
     return Contents("GNU Radio CSV", arrays)
 
 
-def read_vivado_tcl(text: str, clues: Clues) -> Contents:
-    """The `CoefficientVector` of each FIR Compiler in a script, under the core's name."""
+def read_ftr(text: str, clues: Clues) -> Contents:
+    """An AD9361's filter file: its settings, and then a row of TX,RX for each tap."""
+    lines = [cell for cell in content_lines(text.split("\n")) if not cell[0].lstrip()[0].isalpha()]
+    rows = [Dialect(",").row(*cell) for cell in lines]
+    grid = Grid(rows, header=["TX", "RX"], lines=[line for _, line in lines])
+    return Contents("AD9361 .ftr", {"": grid}, skipped=["the gains, rates and bandwidths"])
+
+
+def read_fir_compiler(text: str, clues: Clues) -> Contents:
+    """The `CoefficientVector` of each FIR Compiler in a script or an IP file, by core."""
     script = re.sub(r"(?m)^[ \t]*#.*", blanked, text).replace("\\\n", " \n")
+    for pattern in _PROPERTIES:
+        script = re.sub(pattern, r" \1 {\2}", script)
     starts = [0, *(core.start() for core in _TCL_CORE.finditer(script)), len(script)]
     arrays: dict[str, Grid] = {}
-    vector = re.compile(rf"CONFIG\.CoefficientVector\s+{_TCL_VALUE}", re.IGNORECASE)
+    vector = re.compile(rf"\bCoefficientVector\s+{_TCL_VALUE}", re.IGNORECASE)
     for count, found in enumerate(vector.finditer(script), start=1):
         if count > _MOST_CORES:
             raise BadInput(f"sets more than {_MOST_CORES} vectors. Keep the one that is meant")
@@ -64,7 +81,7 @@ def read_vivado_tcl(text: str, clues: Clues) -> Contents:
         words = _tcl_value(found, script).replace(",", " ").split()
         line = line_at(script, found.start())
         arrays |= _tcl_sets(name, [(word, line) for word in words], script[start:end], clues)
-    return Contents("Vivado Tcl", arrays)
+    return Contents("FIR Compiler settings", arrays)
 
 
 def _tcl_value(found: re.Match[str], script: str) -> str:
@@ -78,11 +95,12 @@ def _tcl_value(found: re.Match[str], script: str) -> str:
 
 def _tcl_sets(name: str, cells: list[Cell], properties: str, clues: Clues) -> dict[str, Grid]:
     """A vector may hold several filters, end to end."""
-    if re.search(r"CONFIG\.CoefficientSource\W+COE_File", properties, re.IGNORECASE):
-        problem = f"{name} takes its taps from a .coe file, and not from its vector. Name that file"
+    if re.search(r"\bCoefficientSource\W+COE_File", properties, re.IGNORECASE):
+        file = re.search(r"[^\s{\"]{1,200}\.coe\b", properties, re.IGNORECASE)
+        problem = f"its vector is a default, not the .coe file's. Name {file[0] if file else 'it'}"
         return {name: Grid([[0, 0]], problem=problem)}
     values = _values(cells, clues)
-    stated = re.search(r"CONFIG\.Coefficient_Sets\W+(\d{1,3})", properties, re.IGNORECASE)
+    stated = re.search(r"\bCoefficient_Sets\W+(\d{1,3})", properties, re.IGNORECASE)
     sets = int(stated[1]) if stated else 1
     if sets <= 1:
         return {name: Grid.of(values)}
@@ -104,77 +122,51 @@ def _values(cells: list[Cell], clues: Clues) -> list[Number]:
 def read_yaml(text: str, clues: Clues) -> Contents:
     """Each list of numbers, or of rows of them, under its path: `filters.lowpass.values`.
 
-    Only the document's tree is built, so no tag in it can make an object.
+    The base loader knows only strings, lists and tables, so no tag can make an object.
     """
     import yaml
 
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    arrays: dict[str, Grid] = {}
     try:
         depth = 0
-        for event in yaml.parse(text, loader):  # Building the tree recurses, and this does not.
+        for event in yaml.parse(text, loader):  # Loading recurses, and this does not.
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > _YAML_MOST_DEPTH:
                 raise BadInput("nests too deeply. Is it the right file?")
-        for document in yaml.compose_all(text, loader):
-            for name, grid in _yaml_arrays(document, [], set(), clues):
-                arrays[f"{name}{len(arrays) + 1}" if name in arrays else name] = grid
+        documents = list(yaml.load_all(text, loader))
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", "bad text")
         line = mark.line + 1 if mark else 1
         raise refusal(line, f"is not valid YAML ({problem}). Correct it") from None
+    if documents and (chain := read_camilla(documents[0], clues)):
+        return chain
+    arrays: dict[str, Grid] = {}
+    for name, grid in (found for tree in documents for found in _arrays(tree, [], set(), clues)):
+        arrays[f"{name}{len(arrays) + 1}" if name in arrays else name] = grid
     return Contents("YAML", arrays)
 
 
-def _yaml_arrays(
-    node: yaml.Node, path: list[str], seen: set[int], clues: Clues
-) -> Iterator[tuple[str, Grid]]:
-    """`seen` holds the nodes that were visited, which aliases may name again."""
+def _arrays(node: Any, path: list[str], seen: set[int], clues: Clues) -> Iterator[tuple[str, Grid]]:
+    """`seen` holds the lists and tables that were visited, which aliases may name again."""
     if id(node) in seen or (len(path) == 1 and path[0] in _YAML_ROUTING):
         return
-    seen.add(id(node))
-    if isinstance(node.value, str):
-        if is_real(node.value):
-            yield ".".join(path), Grid.of([number(node.value, _yaml_line(node))])
-    elif _is_yaml_row(node):
-        yield ".".join(path), _yaml_grid([node], clues, is_list=True)
-    elif _are_yaml_rows(node, seen):
-        seen.update(map(id, node.value))
-        yield ".".join(path), _yaml_grid(node.value, clues, is_list=False)
-    else:
-        for place, item in enumerate(node.value, start=1):
-            key, child = (item[0].value, item[1]) if isinstance(item, tuple) else (str(place), item)
-            name = key[:80] if isinstance(key, str) else str(place)
-            yield from _yaml_arrays(child, [*path, name], seen, clues)
+    is_list = isinstance(node, str) or _is_row(node)
+    rows = [[node]] if isinstance(node, str) else [node] if is_list else list(node)
+    if len(set(map(id, rows)) - seen) == len(rows) > 0 and all(map(_is_row, rows)):
+        seen.update([] if isinstance(node, str) else map(id, [node, *rows]))
+        grid = Grid.attempt(lambda: [[*_values([(w, 1) for w in row], clues)] for row in rows])
+        problem = grid.problem and grid.problem.replace("line 1", ".".join(path), 1)
+        yield ".".join(path), replace(grid, is_list=is_list, problem=problem)
+    elif not isinstance(node, str):
+        seen.add(id(node))
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node, start=1):
+            yield from _arrays(child, [*path, str(key)[:80]], seen, clues)
 
 
-def _yaml_line(node: yaml.Node) -> int:
-    return node.start_mark.line + 1 if node.start_mark else 1
-
-
-def _is_yaml_row(node: yaml.Node) -> bool:
+def _is_row(node: Any) -> bool:
     """Whether it is a list of scalars with a number among them."""
-    if isinstance(node.value, str):
-        return False
-    words = [getattr(item, "value", None) for item in node.value]
-    return all(isinstance(word, str) for word in words) and any(
-        is_real(str(word)) or prefixed_radix([str(word)]) or NOT_FINITE.fullmatch(str(word))
-        for word in words
+    is_flat = isinstance(node, list) and all(isinstance(word, str) for word in node)
+    return is_flat and any(
+        is_real(word) or prefixed_radix([word]) or NOT_FINITE.fullmatch(word) for word in node
     )
-
-
-def _are_yaml_rows(node: yaml.Node, seen: set[int]) -> bool:
-    rows = node.value
-    if not rows or isinstance(rows[0], tuple) or len(set(map(id, rows)) - seen) < len(rows):
-        return False
-    return all(map(_is_yaml_row, rows))
-
-
-def _yaml_grid(rows: list[yaml.Node], clues: Clues, is_list: bool) -> Grid:
-    try:
-        cells = [[(item.value, _yaml_line(item)) for item in row.value] for row in rows]
-        values = [list(_values(row, clues)) for row in cells]
-    except BadInput as error:
-        return Grid([[0, 0]], problem=str(error))
-    return Grid([[*row] for row in values], is_list, lines=[_yaml_line(row) for row in rows])

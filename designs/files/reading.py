@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
-from . import audio, matlab, memories, projects
+from . import equalizers, matlab, memories, projects
 from .binary import read_binary
 from .complexes import read_complex_list
 from .contents import MOST_NUMBERS, Clues, Contents, Hints, too_many
 from .csd import holds_csd, read_csd
 from .decoding import decode, plain, read_bytes
-from .literals import read_literals
+from .source import read_source
 from .tables import read_table
 
 #: What `format` may say of a coefficient file.
@@ -43,8 +43,8 @@ class TextFormat(NamedTuple):
     #: A pattern that only its files have.
     signature: str
     read: Callable[[str, Clues], Contents]
-    #: Which of `radix`, `bits` and `decimal` can matter to it.
-    keys: tuple[str, ...] = ("radix", "bits", "decimal")
+    #: Which of `radix` and `decimal` can matter to it.
+    keys: tuple[str, ...] = ("radix", "decimal")
 
 
 _TEXT_FORMATS = (
@@ -52,15 +52,18 @@ _TEXT_FORMATS = (
     TextFormat(r"(?:coefdata|memory_initialization_vector)\s*+=(?!\s*[\[{])", memories.read_coe),
     TextFormat(r"^[ \t]*(?:numerator|sos matrix):[ \t;,]*$", matlab.read_fcf),
     TextFormat(r"^[^\w\n]*restype\W+[fi]ir", projects.read_gnuradio),
-    TextFormat(r"^[^#/\n]{0,200}?biquad ?\d+\W+[ab]\d\s*=", audio.read_minidsp, ("decimal",)),
-    TextFormat(r"^[ \t]*data_radix\s*=|\bcontent\s++begin\b", memories.read_mif, ("bits",)),
-    TextFormat(r"^[ \t]*:[0-9a-f]{10,}[ \t]*$", memories.read_intel_hex, ("bits",)),
-    TextFormat(r"\bconfig\.coefficientvector\s", projects.read_vivado_tcl, ("radix", "bits")),
-    TextFormat(r"^[ \t]*\*[ \t]*data start", audio.read_rew, ("decimal",)),
-    TextFormat(r"^[ \t\"]*filter *+\d*+ *:\s*o(?:n|ff)\b", audio.read_apo, ("decimal",)),
+    TextFormat(r"^[^#/\n]{0,200}?biquad ?\d+\W+[ab]\d\s*=", equalizers.read_minidsp, ("decimal",)),
+    TextFormat(r"^[ \t]*data_radix\s*=|\bcontent\s++begin\b", memories.read_mif, ()),
+    TextFormat(r"^[ \t]*:[0-9a-f]{10,}[ \t]*$", memories.read_intel_hex, ()),
+    TextFormat(r"\bcoefficientvector[\s=\"]", projects.read_fir_compiler, ("radix",)),
+    TextFormat(r"^[ \t]*[tr]x +\d +gain\b", projects.read_ftr, ()),
+    TextFormat(r"^parameter name *=|sigmastudiotype_\w+\(", equalizers.read_sigmastudio, ()),
+    TextFormat(r"\A(?:\s*+#.*+)*+\s*+graphiceq *:", equalizers.read_graphic_eq, ("decimal",)),
+    TextFormat(r"^[ \t]*\*[ \t]*data start", equalizers.read_rew, ("decimal",)),
+    TextFormat(r"^[ \t\"]*filter *+\d*+ *:\s*o(?:n|ff)\b", equalizers.read_apo, ("decimal",)),
 )
 #: A key with a block list under it is YAML, whatever the file is called.
-_YAML = TextFormat(r":[ \t]*\n[ \t]*- +[-+.\d\[]", projects.read_yaml, ("radix", "bits"))
+_YAML = TextFormat(r":[ \t]*\n[ \t]*- +[-+.\d\[]|^filters:[ \t]*$", projects.read_yaml, ("radix",))
 
 
 def is_pasted(text: str) -> bool:
@@ -93,7 +96,7 @@ def _found(folder: Path, name: str) -> Path:
 def read_data(data: bytes, clues: Clues) -> Contents:
     """The contents of a file in any format."""
     if contents := read_binary(data, clues):
-        warn_of_idle_keys(clues.hints, ("radix", "bits", "decimal"), contents.format)
+        warn_of_idle_keys(clues.hints, ("radix", "decimal"), contents.format)
         return contents
     return read_text(decode(data), clues)
 
@@ -115,12 +118,12 @@ def read_text(text: str, clues: Clues) -> Contents:
     text = plain(text)
     if known := tool_format(text, clues):
         contents = known.read(text, clues)
-        idle = tuple(key for key in ("radix", "bits", "decimal") if key not in known.keys)
+        idle = tuple(key for key in ("radix", "decimal") if key not in known.keys)
         warn_of_idle_keys(clues.hints, idle, contents.format)
     elif clues.hints.format == "csd" or (clues.hints.radix is None and holds_csd(text)):
         contents = read_csd(text, clues)
     else:
-        contents = read_complex_list(text) or read_literals(text, clues) or read_table(text, clues)
+        contents = read_complex_list(text) or read_source(text, clues) or read_table(text, clues)
     if point := _POINT.search(text):
         contents.fraction_bits = int(point[1])
     return contents

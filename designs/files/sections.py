@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
-from .choosing import fraction_names, last_name, names_among, only_name, take
+from .choosing import CMSIS_WORD, fraction_names, last_name, names_among, only_name, take
 from .contents import Contents, Grid, Hints
 from .numerals import Number, are_whole
 from .transfer import (
@@ -24,7 +24,6 @@ from .transfer import (
 _HEADINGS = ("b0", "b1", "b2", "a0", "a1", "a2")
 _GAIN_NAMES = ("g", "k", "gain", "scale", "scalevalues", "scale_values")
 
-_CMSIS_WORD = re.compile(r"arm_math|arm_biquad|cmsis|\b(?:q15|q31|float32)_t\b", re.IGNORECASE)
 _POST_SHIFT = re.compile(r"post_?shift\w{0,40}[ \t]*+[=:]?[ \t]*+\(?(\d\d?)\b", re.IGNORECASE)
 #: The post-shift is the last argument of the call, or the last field of the instance.
 _CMSIS_INIT = re.compile(
@@ -134,7 +133,7 @@ def _is_cmsis(grid: Grid, code: str) -> bool:
     values = grid.values
     if not grid.declaration or not values:
         return False
-    is_named = _CMSIS_WORD.search(code) is not None
+    is_named = CMSIS_WORD.search(code) is not None
     fits_scipy = _are_scipy_sections(values)
     if _is_q15_layout(values):
         if is_named and (not fits_scipy or _POST_SHIFT.search(code) or _CMSIS_INIT.search(code)):

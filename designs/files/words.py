@@ -10,11 +10,16 @@ from itertools import pairwise
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .contents import Clues
-from .numerals import Cell, is_real, refusal
+from .numerals import Cell, Number, are_whole, is_real, refusal
 
 RADIX_NAMES = {2: "binary", 8: "octal", 10: "decimal", 16: "hexadecimal"}
 #: How C, Verilog and VHDL mark a radix.
-_PREFIXES = {2: r"0b|\d*'s?b|b\"", 8: r"0o|\d*'s?o", 10: r"\d*'s?d", 16: r"0x|\d*'s?h|x\""}
+_PREFIXES = {
+    2: r"0b|\d*'s?b|\d*b\"",
+    8: r"0o|\d*'s?o",
+    10: r"\d*'s?d",
+    16: r"0x|\d*'s?h|\d*x\"",
+}
 _DIGITS = {2: "01", 8: "0-7", 10: "0-9", 16: "0-9a-f"}
 _WORDS = {
     radix: re.compile(rf"([-+]?)({_PREFIXES[radix]})?([{digits}][{digits}_]{{0,255}})\"?", re.I)
@@ -33,6 +38,7 @@ _RADIX_REMARKS = {
 }
 #: So many hexadecimal digits are all below A once in a hundred million files.
 _TELLING_DIGITS = 40
+_FEWEST_WRAPPED_BITS = 8
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,7 @@ def sign_in_doubt(word: str, line: int, bits: int) -> BadInput:
     """The error for a word whose top bit may be its sign."""
     return refusal(
         line,
-        f"{word!r} is negative if words have {bits} bits, and positive if they have more. "
+        f"the words may be signed or unsigned: {word!r} is negative if they have {bits} bits. "
         f"State the width: bits = {bits}, or bits = {bits + 1}",
     )
 
@@ -143,8 +149,42 @@ def word_format(
 
 def _verilog_width(cells: Sequence[Cell]) -> int | None:
     """The 12 of `12'hFF4`."""
-    sized = re.match(r"[-+]?([1-9]\d?)'", cells[0][0]) if cells else None
+    sized = re.match(r"[-+]?([1-9]\d?)(?:'|[xb]\")", cells[0][0]) if cells else None
     return int(sized[1]) if sized else None
+
+
+def sized_words(cells: Sequence[Cell], clues: Clues) -> list[int] | None:
+    """Verilog's numbers, each in its own radix and width. None if there are none."""
+    if not any(re.match(r"[-+]?\d+'", word) for word, _ in cells):
+        return None
+    values = [twos_complement([cell], prefixed_radix([cell[0]]) or 10, clues)[0] for cell in cells]
+    has_signs = any(re.search("^-|'s", word, re.IGNORECASE) for word, _ in cells)
+    if not (has_signs or clues.hints.bits or clues.port):
+        check_sign(values, cells, _verilog_width(cells) or 64)
+    return values
+
+
+def check_sign(signed: Sequence[int], cells: Sequence[Cell], bits: int) -> None:
+    """Refuse words that were read as signed, and look far more like unsigned taps."""
+    unsigned = [value % (1 << bits) for value in signed]
+    if is_far_smoother(unsigned, signed):
+        raise sign_in_doubt(*cells[unsigned.index(max(unsigned))], bits)
+
+
+def as_signed_taps(taps: list[Number], bits: int | None) -> list[Number]:
+    """Two's complement may be written as unsigned decimals. With no width, that is refused."""
+    if not taps or min(taps) < 0 or not are_whole(taps):
+        return taps
+    words = list(map(int, taps))
+    if bits:
+        return [WordFormat(10, bits).value(str(word), place) for place, word in enumerate(words, 1)]
+    width = max(max(words).bit_length(), _FEWEST_WRAPPED_BITS)
+    signed = [wrapped(word, width) for word in words]
+    lobes = sum(before >= 0 > after for before, after in pairwise([0, *signed]))
+    has_side_lobes = (lobes > 1 or signed[0] < 0) and 2 * max(signed) >= -min(signed)
+    if has_side_lobes and is_far_smoother(signed, words):
+        raise BadInput(str(sign_in_doubt(str(max(words)), 0, width)).partition(": ")[2])
+    return taps
 
 
 def remarked_width(remarks: str, cells: Sequence[Cell], radix: int) -> int | None:

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from ...fixedpoint.words.polynomials import exact_roots
+from ..cookbook import Named, named_section
 from ..spec.arrays import Sections, Taps
 from ..spec.bands import BandKeys
 from ..spec.keys import Section, Spec
@@ -101,7 +102,7 @@ def inside_band(key: str, value: float | None, spec: Spec) -> float:
 class NamedSection(Section):
     """One band of an equalizer."""
 
-    response: prototypes.Named
+    response: Named
     f0: Frequency
     """The centre or corner."""
     q: Annotated[float, Field(gt=0)] | None = None
@@ -122,7 +123,7 @@ class NamedSection(Section):
     def sos(self, spec: Spec, key: str) -> np.ndarray:
         """Its one row. `key` is how an error names `f0`."""
         f0, q = inside_band(key, self.f0, spec), self.q or math.sqrt(0.5)
-        return prototypes.named_section(self.response, f0, q, self.gain_db or 0.0)
+        return named_section(self.response, f0, q, self.gain_db or 0.0)
 
 
 class IirFilter(BandKeys):
@@ -144,7 +145,7 @@ class IirFilter(BandKeys):
     """How an analog prototype is sampled."""
     match_at: Frequency | None = None
     """Where the digital gain equals the analog one: the bilinear transform's prewarping."""
-    response: prototypes.Named | None = None
+    response: Named | None = None
     """One section, from `f0` and `q`."""
     f0: Frequency | None = None
     """The centre or corner of a `response`."""
@@ -252,7 +253,7 @@ class IirFilter(BandKeys):
             sos = self._from_corner(spec)
         elif self.response:
             f0, q = inside_band("f0", self.f0, spec), self.q or math.sqrt(0.5)
-            sos = prototypes.named_section(self.response, f0, q, self.gain_db or 0.0)
+            sos = named_section(self.response, f0, q, self.gain_db or 0.0)
         elif self.analog:
             sos = self._sampled(spec, key)
         elif self.zpk:

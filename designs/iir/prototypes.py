@@ -16,17 +16,6 @@ from .pairing import from_roots
 Family = Literal["elliptic", "butterworth", "chebyshev1", "chebyshev2"]
 #: These have a corner and an order, and are never designed from bands.
 CornerFamily = Literal["bessel", "linkwitz-riley"]
-Named = Literal[
-    "low-pass",
-    "high-pass",
-    "band-pass",
-    "notch",
-    "allpass",
-    "peak",
-    "low-shelf",
-    "high-shelf",
-    "dc-blocker",
-]
 Mapping = Literal["bilinear", "matched"]
 ZpkArrays = tuple[np.ndarray, np.ndarray, float]
 
@@ -141,27 +130,6 @@ class Classical:
         zeros, poles, gain = self.digital(self.low_pass(degree))
         ripple_db, _ = self._levels(self.share(degree))
         return from_roots(zeros, poles, gain * 10 ** (ripple_db / 40))
-
-
-def named_section(response: Named, f0: float, q: float, gain_db: float) -> np.ndarray:
-    """The bilinear transform, exact at `f0`, of Bristow-Johnson's analog equalizer sections."""
-    w, root = math.tan(math.pi * f0 / 2), 10 ** (gain_db / 40)
-    if response == "dc-blocker":
-        return np.array([[1, -1, 0, 1 + w, w - 1, 0]]) / (1 + w)
-    plain, slope = (1, 1 / q, 1), math.sqrt(root) / q
-    numerator, denominator = {
-        "low-pass": ((0, 0, 1), plain),
-        "high-pass": ((1, 0, 0), plain),
-        "band-pass": ((0, 1 / q, 0), plain),
-        "notch": ((1, 0, 1), plain),
-        "allpass": ((1, -1 / q, 1), plain),
-        "peak": ((1, root / q, 1), (1, 1 / (root * q), 1)),
-        "low-shelf": ((root, root * slope, root**2), (root, slope, 1)),
-        "high-shelf": ((root**2, root * slope, root), (1, slope, root)),
-    }[response]
-    powers_of_s = np.array([[1, -2, 1], [w, 0, -w], [w * w, 2 * w * w, w * w]])
-    b, a = np.array([numerator, denominator]) @ powers_of_s
-    return np.r_[b, a][None] / a[0]
 
 
 def from_corner(

@@ -156,6 +156,8 @@ def _from_file(value: object, context: Mapping[str, Any], choose: _Chooser) -> _
     if is_whole:  # MATLAB and spreadsheets keep integers as floats.
         table = np.asarray(np.frompyfunc(int, 1, 1)(table))
     point = contents.fraction_bits if is_whole else None
+    if not is_whole and choose is not sections_of:
+        warn_of_idle_keys(hints, ("bits",), contents.format)
 
     if choose is matrix_of:
         amount = " by ".join(map(str, table.shape)) + " values"

@@ -9,10 +9,10 @@ from typing import Any
 
 from ...fixedpoint.errors import BadInput
 from ..files.decoding import decode, read_bytes
-from ..files.spectext import keyword, parse_spec
 from .keys import Spec
 from .names import module_name
 from .registry import spec_class
+from .text import keyword, parse_spec
 from .validation import validated
 
 SpecSource = str | os.PathLike[str] | Mapping[str, Any] | Spec

@@ -63,7 +63,7 @@ def check_center(spec: Spec, center: object, nyquist: float) -> None:
     is_far = isinstance(center, float) and abs(center) > _MOST_PLAIN_ZONES * nyquist
     if is_far and not spec.sample_rate:
         raise ValueError(
-            f"filter.center: is far past the Nyquist frequency. For hertz, add a sample_rate"
+            "filter.center: is far past the Nyquist frequency. For hertz, add a sample_rate"
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from ...fixedpoint.errors import BadInput
-from ..files.spectext import keyword
+from .text import keyword
 
 Model = TypeVar("Model", bound=BaseModel)
 

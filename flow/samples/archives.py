@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from ...designs.files.binary import Archive
-from ...designs.files.choosing import choose_name, others_remark, rate_name
+from ...designs.files.choosing import choose_name, names_among, others_remark
 from ...fixedpoint.errors import BadInput
 from . import npy
 from .recording import Recording, Result
 
 #: A small file may unpack to any size.
 _MOST_VALUES = 1 << 27
+_RATE_NAMES = ("fs", "sr", "rate", "sample_rate", "samplerate", "samp_rate", "f_s")
+
+
+def rate_name(sizes: Mapping[str, int]) -> str | None:
+    """The scalar that holds a file's sample rate, if it has one."""
+    return next((name for name in names_among(sizes, _RATE_NAMES) if sizes[name] == 1), None)
 
 
 def read(archive: Archive, variable: str | None) -> Recording:

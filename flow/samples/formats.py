@@ -14,11 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...designs.files.binary import NPY_MAGIC, is_wav, open_archive
+from ...designs.files.binary import NPY_MAGIC, open_archive
 from ...designs.files.columns import axis_remark, column_number
 from ...designs.files.contents import Clues, Hints
 from ...designs.files.decoding import NotText
 from ...designs.files.reading import warn_of_idle_keys
+from ...designs.files.wav import is_wav
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from ...fixedpoint.words.formats import Format

@@ -18,7 +18,7 @@ from ...designs.files.columns import axis_remark, column_number
 from ...designs.files.contents import Clues, Grid, plural
 from ...designs.files.decoding import decode, open_text, plain, read_bytes
 from ...designs.files.dialect import Dialect, dialect_of
-from ...designs.files.numerals import Cell, refusal, split_complex
+from ...designs.files.numerals import Cell, refusal
 from ...designs.files.reading import read_text, tool_format, warn_of_idle_keys
 from ...designs.files.tables import as_memory, check_more_than_row_numbers
 from ...fixedpoint.errors import BadInput
@@ -31,6 +31,8 @@ _SNIFFED = 4096
 _VARIED = 64
 #: A memory's dump has several words on a line, and they are no channels.
 _WORDS_IN_A_DUMP = 4
+_PART = r"[\d.]++(?:e[-+]?\d+)?"
+_COMPLEX_PARTS = re.compile(rf"\(?(?<![\d.])([-+]?{_PART}) ?([-+]) ?({_PART})[ij]\)?", re.I)
 _ARRAY_IN_CODE = re.compile(r"(?:^|[=(:])\s*+[\[{][\s\[{]*+(?:[-+.\d]|$)")
 
 
@@ -93,6 +95,11 @@ def read(path: Path, clues: Clues, width: int) -> Recording:
 
     count = 1 if is_list else len(used)
     return Recording(count, pieces, format=dialect.name, skipped=tuple(skipped))
+
+
+def split_complex(text: str) -> str:
+    """With each `1+2j` as the two values `1 +2`."""
+    return _COMPLEX_PARTS.sub(r"\1 \2\3", text) if "j" in text or "i" in text else text
 
 
 def _telling_lines(head: Sequence[Cell], rest: Generator[Cell]) -> list[Cell]:

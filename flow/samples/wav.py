@@ -1,11 +1,7 @@
-"""WAV: integers of 8 to 32 bits and floats, in any number of channels.
-
-scipy reads 24-bit files only whole, and the standard library reads no floats.
-"""
+"""Samples in WAV files."""
 
 from __future__ import annotations
 
-import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,90 +9,34 @@ from typing import IO
 
 import numpy as np
 
+from ...designs.files.wav import FLOAT, PCM, UNKNOWN_SIZE, Wav
 from ...fixedpoint import progress
 from ...fixedpoint.errors import BadInput
 from .recording import PIECE, Recording, Result
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_UNKNOWN = 0xFFFFFFFF
-
-
-def _chunks(path: Path) -> tuple[str, bytes, int, int]:
-    """The byte order, the `fmt` chunk, and the samples' start and stated size."""
-    with path.open("rb") as file:
-        order, layout, long_size = ">" if file.read(12)[:4] == b"RIFX" else "<", b"", _UNKNOWN
-        while len(head := file.read(8)) == 8:
-            name, size = struct.unpack(f"{order}4sI", head)
-            start = file.tell()
-            if name == b"data" and len(layout) >= 16:
-                return order, layout, start, long_size if size == _UNKNOWN else size
-            if name == b"fmt ":
-                layout = file.read(min(size, 40))
-            elif name == b"ds64":
-                long_size = int.from_bytes(file.read(16)[8:], "little")
-            file.seek(start + size + size % 2)
-    raise BadInput("is a WAV file that is cut short before its samples. Save it again")
-
-
-def _holds_only_chunks(path: Path, order: str, start: int) -> bool:
-    """Whether the file is named chunks, such as LIST, from `start` exactly to its end."""
-    end = path.stat().st_size
-    with path.open("rb") as file:
-        while start + 8 <= end:
-            file.seek(start)
-            name, size = struct.unpack(f"{order}4sI", file.read(8))
-            if not re.fullmatch(rb"[ -~]{4}", name) or start + 8 + size > end:
-                return False
-            start += 8 + size + size % 2
-    return start >= end
-
 
 def read(path: Path) -> Recording:
     """The samples of a WAV file, as fractions of full scale."""
-    order, layout, start, size = _chunks(path)
-    code, channels, rate, _, stride, _ = struct.unpack_from(f"{order}HHIIHH", layout)
-    if code == _EXTENSIBLE and len(layout) >= 28:
-        code = struct.unpack_from(f"{order}I", layout, 24)[0]
-    width = stride // max(channels, 1)
-    sizes = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}.get(code, ())
-    if width not in sizes or width * channels != stride or not rate:
-        raise BadInput("is compressed or damaged. Save it as PCM of 8 to 32 bits, or as float")
-    there = path.stat().st_size - start
-    if size in (0, _UNKNOWN):  # Empty, or written to a pipe with no way back to the header.
-        size = 0 if _holds_only_chunks(path, order, start) else there
-    elif size > there:
-        progress.warn(
-            f"{path} is cut short: it has {there // stride:,} of {size // stride:,} samples."
-        )
-    count = min(size, there) // stride
+    with path.open("rb") as file:
+        wav = Wav(file)
+    if wav.count < wav.stated_count:
+        progress.warn(f"{path} is cut short: it has {wav.count:,} of {wav.stated_count:,} samples.")
 
     def pieces() -> Iterator[np.ndarray]:
-        step = max(PIECE // channels, 1)
+        step = max(PIECE // wav.channels, 1)
         with path.open("rb") as file:
-            file.seek(start)
-            for done in range(0, count, step):
-                data = file.read(min(step, count - done) * stride)
-                if code == _FLOAT:
-                    values = np.frombuffer(data, f"{order}f{width}").astype(float)
-                else:
-                    values = _from_pcm(data, width, order)
-                yield values.reshape(-1, channels)
+            for first in range(0, wav.count, step):
+                yield wav.read(file, first, step)
 
-    bits, is_float = 8 * width, code == _FLOAT
-    name = f"WAV, {bits}-bit {'float' if is_float else 'PCM'}"
     return Recording(
-        channels, pieces, full_scale=True, rate=rate, bits=bits, is_float=is_float, format=name
+        wav.channels,
+        pieces,
+        full_scale=True,
+        rate=wav.rate,
+        bits=wav.bits,
+        is_float=wav.is_float,
+        format=wav.format,
     )
-
-
-def _from_pcm(data: bytes, width: int, order: str) -> np.ndarray:
-    if width == 1:
-        return np.frombuffer(data, np.uint8) / 128 - 1
-    if width != 3:
-        return np.frombuffer(data, f"{order}i{width}") / 2.0 ** (8 * width - 1)
-    padded = np.zeros((len(data) // 3, 4), np.uint8)
-    padded[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)[:, :: 1 if order == "<" else -1]
-    return padded.view("<i4").ravel() / 2.0**31
 
 
 def _sample_format(result: Result) -> tuple[int, bool]:
@@ -120,14 +60,14 @@ def _is_centred(result: Result) -> bool:
 def write(file: IO[bytes], result: Result) -> None:
     (bits, is_float), channels = _sample_format(result), len(result.words)
     stride, rate, size = channels * bits // 8, max(round(result.rate), 1), 0
-    if rate > _UNKNOWN or stride > 0xFFFF:
+    if rate > UNKNOWN_SIZE or stride > 0xFFFF:
         raise BadInput("a WAV file cannot state this rate or so many channels. Write .npy")
     layout = struct.pack(
         "<HHIIHH",
-        _FLOAT if is_float else _PCM,
+        FLOAT if is_float else PCM,
         channels,
         rate,
-        min(rate * stride, _UNKNOWN),
+        min(rate * stride, UNKNOWN_SIZE),
         stride,
         bits,
     )
@@ -138,7 +78,7 @@ def write(file: IO[bytes], result: Result) -> None:
         size += file.write(
             values.astype(f"<f{bits // 8}").tobytes() if is_float else _to_pcm(values, bits)
         )
-        if size > _UNKNOWN - 40:
+        if size > UNKNOWN_SIZE - 40:
             raise BadInput("would pass the 4 GB that a WAV file holds. Write .npy")
     file.write(bytes(size % 2))
     file.seek(0)

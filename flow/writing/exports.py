@@ -1,12 +1,42 @@
-"""The files that hold a design's quantized coefficients."""
+"""The files that hold a design's quantized coefficients. Tapsmith reads each back unchanged."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ...designs.design import Design, MakesPackets
-from ...designs.files.exporting import WRITERS, Export
+from ...designs.files.exporting import Export
 from ...fixedpoint.errors import BadInput
 from ..folder import write_files
+
+
+def _coe(export: Export, name: str) -> str:
+    width = f"coefficient_width = {export.bits};\n" if export.bits else ""
+    data = ",\n".join(export.lines(", "))
+    return f"; {export.remark(name)}\nradix = 10;\n{width}coefdata =\n{data};\n"
+
+
+def _header(export: Export, name: str) -> str:
+    size = next((size for size in (8, 16, 32, 64) if (export.bits or 65) <= size), None)
+    lines = export.lines(", ")
+    if size is None and export.bits:
+        lines = [", ".join(f"{value}.0" for value in row) for row in export.rows]
+    if len(export.shape) > 1:
+        lines = [f"{{{line}}}" for line in lines]
+    guard, shape = f"{name.upper()}_COEFFICIENTS_H", "".join(f"[{n}]" for n in export.shape)
+    return (
+        f"/* {export.remark(name)} */\n#ifndef {guard}\n#define {guard}\n\n#include <stdint.h>\n\n"
+        f"static const {f'int{size}_t' if size else 'double'} {name}_coefficients{shape} = {{\n"
+        + "".join(f"    {line},\n" for line in lines)
+        + "};\n\n#endif\n"
+    )
+
+
+def _csv(export: Export, name: str) -> str:
+    return "\n".join([f"# {export.remark(name)}", *export.lines(", ")]) + "\n"
+
+
+#: By file suffix: the text for an export and the name of its core.
+WRITERS: dict[str, Callable[[Export, str], str]] = {".coe": _coe, ".h": _header, ".csv": _csv}
 
 
 def reload_words(design: Design, sections: object) -> list[int]:

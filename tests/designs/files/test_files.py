@@ -12,8 +12,9 @@ from scipy import signal
 from scipy.io import savemat
 
 import tapsmith
-from tapsmith.designs.files.exporting import WRITERS, Export, exports_in
+from tapsmith.designs.files.exporting import Export, exports_in
 from tapsmith.designs.spec.arrays import Matrix, Sections, Taps
+from tapsmith.flow.writing.exports import WRITERS
 
 WORDS = [-12, 0, 345, 1200, 345, 0, -12]
 REALS = [-0.0125, 0.25, 0.525, 0.25, -0.0125]
@@ -143,7 +144,7 @@ def test_text_gives_its_numbers_however_it_is_saved(read, key, expected, text):
         ("438\n3.465\n438", "line 2: .* 3.465 or 3465"),
         ("0,05,0,9,0,05", "both decimal marks and separators"),
         ("h0=1\nh1=2\nh3=1", "line 3: h3 follows h1"),
-        ("radix=10;\ncoefdata=1,\n2,\n1", "line 4: .* cut short"),
+        ("radix=10;\ncoefdata=1,\n2,\n1,", "line 4: .* cut short"),
         ("radix=10;\ncoefdata=1;2;1;", "line 2: a semicolon"),
         ("radix=16;\ncoefdata=0.5,0.5;", "line 2: .* decimal fraction"),
         ("radix=16;\ncoefdata=3fff4,00159,3fff4;", "line 2: .* State the width"),

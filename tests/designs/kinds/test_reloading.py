@@ -8,7 +8,7 @@ from proving import noise, prove, prove_blocks
 from scipy import signal
 
 import tapsmith
-from tapsmith.designs.iir.prototypes import named_section
+from tapsmith.designs.cookbook import named_section
 from tapsmith.fixedpoint.datapath.blocks.biquads import LoadableBiquads
 from tapsmith.fixedpoint.datapath.datapath import Datapath
 from tapsmith.testbench.scenes import Packet, modelled

@@ -1,4 +1,4 @@
-"""What C says about an array: which braces hold one, its declared size, and its element type."""
+"""What a declaration says about an array: its size, and in C its element type."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping, Sequence
 
 from .contents import MOST_NUMBERS, Clues, Grid, too_many
-from .decoding import blanked, line_at
 from .numerals import Cell, Number, are_whole, number, refusal
 from .words import (
     WordFormat,
@@ -19,62 +18,17 @@ from .words import (
     wrapped,
 )
 
-_BRACKET = re.compile(r"[\[\]{}()]")
-_FUNCTION_BODY = re.compile(r"\)\s*+\{")
-_LOCAL_ARRAY = re.compile(r"(?:\b\w++[ \t]++){1,6}\w++(?:\[[^\[\]]*+\])+\s*+=\s*+\{[^;]*+;")
 _DEFINE = re.compile(r"#[ \t]*define[ \t]+(\w+)[ \t]+\(?(\d{1,9})[uU]?\)?[ \t]*(?:$|/[/*])", re.M)
+_CONSTANT = re.compile(r"\b(\w++)(?:: usize)? *+= *+(\d{1,9}) *+;")
 _LITERAL_SUFFIX = re.compile(r"(?<=[\d.])(?:f|u?l{0,2})$", re.IGNORECASE)
 _SIZED_TYPE = re.compile(r"\b(?:(u)int|s?int|(u)|[si])(8|16|32|64)(?:_t)?\b", re.IGNORECASE)
 _FRACTIONAL_TYPE = re.compile(r"\bq(7|15|31|63)_t\b")
 _PLAIN_TYPES = {"char": 8, "short": 16}
 
 
-def is_c_source(text: str, suffix: str) -> bool:
-    """Whether a text is a whole C or C++ file with functions, and not a pasted piece."""
-    is_c = suffix in (".c", ".cc", ".cpp", ".h", ".hpp", ".ino") or "#include" in text
-    return is_c and _FUNCTION_BODY.search(text) is not None
-
-
-def closing(code: str, start: int) -> int:
-    """Where the bracket at `start` is closed."""
-    depth = 0
-    for bracket in _BRACKET.finditer(code, start):
-        depth += 1 if bracket[0] in "[{(" else -1
-        if depth == 0:
-            return bracket.start()
-    raise refusal(
-        line_at(code, start),
-        f"the {code[start]} here is never closed, so the file is cut short. Copy all of it",
-    )
-
-
-def without_statements(code: str) -> str:
-    """With each function's body blanked, but for the arrays that are declared in it."""
-    parts, position = [], 0
-    while opening := _FUNCTION_BODY.search(code, position):
-        start = opening.end() - 1
-        end = closing(code, start) + 1
-        body = code[start:end]
-        if ";" in body or not re.search(r"\d", body):
-            arrays = list(_LOCAL_ARRAY.finditer(body))
-            starts, ends = [0, *(a.end() for a in arrays)], [*(a.start() for a in arrays), None]
-            gaps = [";" + "\n" * body[s:e].count("\n") for s, e in zip(starts, ends, strict=True)]
-            body = "".join(gap + a[0] for gap, a in zip(gaps, arrays, strict=False)) + gaps[-1]
-        parts += [code[position:start], body]
-        position = end
-    return "".join(parts) + code[position:]
-
-
-def without_comment(comment: re.Match[str]) -> str:
-    """A directive stays visible, so that `#if` inside an array is refused."""
-    if re.match(r"#(?:if|ifn?def|else|elif|include)\b", comment[0]):
-        return comment[0].split()[0]
-    return blanked(comment)
-
-
 def defined_sizes(text: str) -> dict[str, int]:
-    """The macros that stand for a plain integer."""
-    return {name: int(size) for name, size in _DEFINE.findall(text)}
+    """The macros and the constants that stand for a plain integer."""
+    return {name: int(size) for name, size in _DEFINE.findall(text) + _CONSTANT.findall(text)}
 
 
 def fit_to_declaration(

@@ -1,57 +1,45 @@
-"""Arrays in source code: C, and what is pasted from Python, MATLAB, JSON or VHDL."""
+"""The one reader of constants in source code: C, Rust, Python, MATLAB, JSON, Verilog and VHDL."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from .ccode import (
-    c_values,
-    closing,
-    defined_sizes,
-    fit_to_declaration,
-    is_c_source,
-    without_comment,
-    without_statements,
-)
 from .contents import Clues, Contents, Grid
+from .declarations import c_values, defined_sizes, fit_to_declaration
 from .decoding import line_at
 from .numerals import Cell, Number, cut_short, is_real, listed, number, refusal
-from .words import prefixed_radix, radix_of, twos_complement
+from .statements import computing_line, listed_elements
+from .syntax import closing, plain_code
+from .words import prefixed_radix, radix_of, sized_words, twos_complement
 
-_COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|(?://|%|#|(?<!\S)--\s)[^\n]*", re.DOTALL)
-#: In C, % and -- are operators, and a string may hold brackets.
-_C_COMMENT = re.compile(
-    r"/\*.*?(?:\*/|\Z)|(?://|#)[^\n]*|\"(?:\\.|[^\"\\\n])*+\"|'[^\w\n]'", re.DOTALL
-)
-#: numpy's `np.float64(0.5)`, and C's casts.
-_WRAPPER = re.compile(r"\b(?:np|numpy)\.(?:float|int)\d+\(([^()]*)\)|\((?:float|double|\w+_[tT])\)")
 #: An opening bracket that is followed by values, at the start of a line or of an assignment.
 _OPENING = re.compile(
-    r"""(?:^|(?<=[=:])) [ \t]*+ (?:[\w.]++\(\s*+){0,4} '?  # Calls such as np.array(
+    r"""(?:^|(?<=[=:])) [ \t]*+ (?:[\w.]++\(\s*+){0,4}  # Calls such as np.array(
     ([\[{(])
     (?= [\s\[{(]{0,400}+ (?:\.\.\.\s*)?                    # More brackets, or MATLAB's dots
-        (?:[-+]?\s*+(?:\.?\d|nan|inf) | \w++\( | x"[\da-f]+" | "[01]+"\s*,)
+        (?:[-+]?\s*+(?:\.?\d|nan|inf) | \w++\( | \d*[xb]"\w+" | "[01]+"\s*,)
       | (?<=\{)\s*+[-\w])""",
     re.MULTILINE | re.IGNORECASE | re.VERBOSE,
 )
-#: The end of `name[7] =`, `"name":` or VHDL's `name : taps_t :=`.
-_NAME = re.compile(
-    r"\b([A-Za-z_]\w*+)[\"']?\s*+((?:\[[^\[\]]*\]\s*+)*+)(?::[^:=;]*:|[A-Z_]++\s*)?[=:]\s*$"
-)
+#: The end of `name[7] =` or `"name":`.
+_NAME = re.compile(r"\b([A-Za-z_]\w*+)[\"']?\s*+((?:\[[^\[\]]*\]\s*+)*+)(?:[A-Z_]++\s*)?[=:]\s*$")
 _SCALAR = re.compile(
     r"\b([A-Za-z_]\w*+)[\"']?\s*+[=:]\s*+([-+]?[\d.]++(?:[eE][-+]?\d+)?)[fF]?\s*?(?:[;,}]|$)", re.M
 )
 _STRAY_VALUES = re.compile(r"^[ \t,]*+[-+]?\.?\d[-+\d.,eE \t]*+[\]}]?;?$", re.MULTILINE)
 _SCALED_ARRAY = re.compile(r"=[^=;\n]{0,200}[\w)] {0,9}\.?\* *[\[{]")
 _ARITHMETIC = re.compile(r"[ \t)]*(?:\.?[*/^]|[-+] *\d)")
+_OTHERS_ARE_ZERO = re.compile(r",\s*+others\s*+=>\s*+(?:0\b|\(others => '0'\))", re.IGNORECASE)
 _TRANSPOSE = re.compile(r"\.?'|\)?\.T\b")
 _TOKEN = re.compile(r"\.\.\. *\n|[\[\]{}();\n]|(?:(?!\.\.\.)[^\s\[\]{}();])+")
 #: A statement is judged by this much of its end.
 _LONGEST_DECLARATION = 200
-_MOST_ARRAYS = 1024
+_MOST_ARRAYS, _MOST_FOLLOWED = 1024, 16
+_HDL_CODER_POINT = re.compile(r"\bcoeff\w*+ .*sfix\d+_En(\d{1,3})\b")
 
 
 class _Literal(NamedTuple):
@@ -68,14 +56,11 @@ class _Literal(NamedTuple):
         return self.before[-_LONGEST_DECLARATION:].rpartition(";")[2]
 
 
-def read_literals(text: str, clues: Clues) -> Contents | None:
-    """None if the text has no array in brackets."""
-    comments = _C_COMMENT if is_c_source(text, clues.suffix) else _COMMENT
-    code = comments.sub(without_comment, text)
-    if not any(bracket in code for bracket in "[{("):
+def read_source(text: str, clues: Clues) -> Contents | None:
+    """None if the text has no array, in brackets or element by element."""
+    if not re.search(r"[\[{(]|=.*;", text):
         return None
-    code = without_statements(_WRAPPER.sub(lambda match: match[1] or "", code))
-    sizes = defined_sizes(text)
+    code, sizes = plain_code(text, clues.suffix), defined_sizes(text)
     arrays: dict[str, Grid] = {}
     outside, end_of_last = [], 0
     for literal, end_of_last in _literals(code):  # noqa: B007
@@ -88,18 +73,26 @@ def read_literals(text: str, clues: Clues) -> Contents | None:
             raise refusal(literal.line, f"{name} is defined a second time. Keep one of the two")
         if len(arrays) == _MOST_ARRAYS:
             raise refusal(literal.line, f"there are more than {_MOST_ARRAYS} arrays. Keep fewer")
-        arrays[name] = _grid(literal, named, clues)
-        scalars = _SCALAR.findall(literal.before)
-        sizes |= {key: int(value) for key, value in scalars if re.fullmatch(r"\d{1,9}", value)}
-        fit_to_declaration(arrays[name], name, named[2] if named else "", sizes, literal.line)
+        arrays[name] = grid = _grid(literal, named, clues)
+        fit_to_declaration(grid, name, named[2] if named else "", sizes, literal.line)
+        is_wanted = any(grid.values) and len(arrays) <= _MOST_FOLLOWED
+        if is_wanted and (line := computing_line(name, text)):
+            grid.problem = f"line {line}: the taps are computed from {name}. Save the result itself"
+    is_c = any(grid.declaration for grid in arrays.values())
+    if ";" in code:
+        for name, cells, problem in listed_elements(code):
+            if not any(arrays.get(name, Grid([])).values):
+                grid = Grid.attempt(lambda cells=cells: [[*_values(cells, ".", clues)]])
+                arrays[name] = replace(grid, is_list=True, problem=problem or grid.problem)
     if not arrays:
         return None
     if scaled := _SCALED_ARRAY.search(code):
         raise refusal(line_at(code, scaled.start()), "the array is scaled. Give the result")
-    is_c = any(grid.declaration for grid in arrays.values())
     for name, grid in _scalars("".join(outside) + code[end_of_last:]):
         arrays.setdefault(name, grid)
-    return Contents("a C array" if is_c else "a pasted array", arrays, code=text)
+    points = set(_HDL_CODER_POINT.findall(text))
+    point = int(points.pop()) if len(points) == 1 else None
+    return Contents("a C array" if is_c else "source code", arrays, point, code=text)
 
 
 def _literals(code: str) -> Iterator[tuple[_Literal, int]]:
@@ -120,7 +113,7 @@ def _literals(code: str) -> Iterator[tuple[_Literal, int]]:
 
 def _is_remark(literal: _Literal) -> bool:
     """Such as `(48 kHz)` in a title."""
-    if literal.bracket != "(" or re.search(r"\"[\da-f]+\"\s*,", literal.body, re.IGNORECASE):
+    if literal.bracket != "(" or re.search(r"\"\w+\"\s*,|\d\s*=>", literal.body):
         return False
     return "," not in literal.body or bool(re.search(r"[a-df-z]{2}", literal.body, re.IGNORECASE))
 
@@ -151,7 +144,7 @@ def _scalars(outside: str) -> Iterator[tuple[str, Grid]]:
 def _grid(literal: _Literal, named: re.Match[str] | None, clues: Clues) -> Grid:
     """Inner brackets or semicolons end rows. With neither, it is one list."""
     _check_plain_values(literal)
-    is_c, body = literal.bracket == "{", literal.body
+    is_c, body = literal.bracket == "{", _positional(literal)
     if is_c:
         body = re.sub(r"(?<![\w.])([-+]) +(?=[\d.])", r"\1", body)
     body = re.sub(r"\((-?[\d.]+)\)", r"\1", body)
@@ -176,6 +169,15 @@ def _grid(literal: _Literal, named: re.Match[str] | None, clues: Clues) -> Grid:
     grid = Grid([[value for _, value in group] for _, group in groups], declaration=declaration)
     grid.is_list = not re.search(r"[\[{(;]", body)
     return grid.transposed() if _TRANSPOSE.match(literal.after) and not grid.is_list else grid
+
+
+def _positional(literal: _Literal) -> str:
+    """The body, without the indices of VHDL's `0 => 5`, or C's `[0] = 5`."""
+    index = re.compile(r"\b(\d++)\s*+=>|\[(\d++)\]\s*+=")
+    given = [int("".join(groups)) for groups in index.findall(literal.body)]
+    if given and given != list(range(given[0], given[0] + len(given))):
+        raise refusal(literal.line, "the indices do not count up. List every value, in order")
+    return _OTHERS_ARE_ZERO.sub("", index.sub("", literal.body))
 
 
 def _check_plain_values(literal: _Literal) -> None:
@@ -214,10 +216,12 @@ def _words(body: str, line: int) -> tuple[list[Cell], list[int]]:
 
 def _values(cells: list[Cell], decimal: str, clues: Clues) -> list[Number]:
     """Bare digits in code are decimal. In quotes, as in VHDL, they may be words."""
+    if (sized := sized_words(cells, clues)) is not None:
+        return list(sized)
     is_quoted = all(word[0] in "\"'" for word, _ in cells)
     cells = [(word.strip("\"'"), line) for word, line in cells]
     if is_quoted or clues.hints.radix:
-        radix = radix_of(cells, clues)
+        radix = radix_of(cells, clues, "binary" if clues.suffix in (".vhd", ".vhdl") else "")
         places = list(range(len(cells))) if radix else []
     else:
         radixes = [prefixed_radix([word]) for word, _ in cells]

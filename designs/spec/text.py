@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from ...fixedpoint.errors import BadInput
-from .decoding import plain
+from ..files.decoding import plain
 
 _STRING_OR_COMMENT = r'""".*?"""|"[^"\n]*"|\'[^\'\n]*\'|#[^\n]*'
 _QUANTITY = r"(?<![\w.])[-+]?\.?\d[\d.]*(?:e[-+]?\d+)? ?(?:[kmg]?(?:hz|sps|s/s)|[kmg]|db)\b(?!\s*=)"

@@ -109,7 +109,13 @@ class Design(Tagged, ABC):
         impulse = {"x": np.eye(1, min(path.memory + 1, 1 << 20))[0]}
         ideal = next(iter(self.ideal(impulse).values()))
         quantized = next(iter(self.reference(impulse).values()))
-        return None if np.iscomplexobj(ideal) else (fir_magnitude(ideal), fir_magnitude(quantized))
+        # A later, negative impulse shows whether it is linear, and the same at all times.
+        other = next(iter(self.reference({"x": np.r_[0, -impulse["x"]]}).values()))
+        count = min(len(quantized), len(other) - 1)
+        error = np.abs(other[1 : count + 1] + quantized[:count]).max(initial=0)
+        if np.iscomplexobj(ideal) or not error <= 1e-9 * np.abs(quantized).max():
+            return None
+        return fir_magnitude(ideal), fir_magnitude(quantized)
 
     def outputs_per_input(self, settings: Mapping[str, float]) -> float:
         """In samples, with `settings` held. One that is left out has its nominal value."""

@@ -19,6 +19,7 @@ from ..spec.keys import Section, Spec
 from ..spec.rates import Factor
 from ..spec.units import Decibels, Frequency
 from . import pairing, prototypes
+from .analog import FIT_DB, Analog
 from .response import LEAST_POLE_DISTANCE, pole_radius
 from .sections import SectionStructure
 
@@ -142,7 +143,7 @@ class IirFilter(BandKeys):
     analog: bool = False
     """`b` and `a`, or `zpk`, are in s, in rad/s."""
     mapping: prototypes.Mapping = "bilinear"
-    """How an analog prototype is sampled."""
+    """How an analog prototype is sampled. "fit" follows its magnitude up to 0.8 of Nyquist."""
     match_at: Frequency | None = None
     """Where the digital gain equals the analog one: the bilinear transform's prewarping."""
     response: Named | None = None
@@ -207,6 +208,7 @@ class IirFilter(BandKeys):
             (("q",), not self.has_corner, "one section, which has no family or order"),
             (("analog",), source in ("b", "zpk") or not self.analog, "b and a, or zpk"),
             (("mapping", "match_at"), self.analog, "analog = true"),
+            (("match_at",), self.mapping != "fit", 'a mapping other than "fit"'),
             (("f0",), source == "response", "a response"),
             (("q",), self.response not in (None, "dc-blocker"), "a second-order response"),
             (("gain_db",), shaped, "a peak or a shelf"),
@@ -255,7 +257,7 @@ class IirFilter(BandKeys):
             f0, q = inside_band("f0", self.f0, spec), self.q or math.sqrt(0.5)
             sos = named_section(self.response, f0, q, self.gain_db or 0.0)
         elif self.analog:
-            sos = self._sampled(spec, key)
+            sos = self._sampled(spec)
         elif self.zpk:
             sos = pairing.from_roots(self.zpk.zeros, self.zpk.poles, self.zpk.gain)
         else:
@@ -292,7 +294,9 @@ class IirFilter(BandKeys):
         f0, is_high_pass = inside_band("f0", self.f0, spec), self.response == "high-pass"
         return prototypes.from_corner(family, self.order, f0, is_high_pass, **levels)
 
-    def _sampled(self, spec: Spec, key: str) -> np.ndarray:
+    def analog_filter(self, spec: Spec) -> Analog:
+        """The prototype that `analog = true` gives."""
+        key = "a" if self.source == "b" else self.source
         if not spec.sample_rate:
             raise ValueError('filter.analog: needs a sample_rate at the top, like "48 kHz"')
         if self.zpk:
@@ -307,8 +311,20 @@ class IirFilter(BandKeys):
                 f"filter.{key}: the prototype is unstable: a pole has the real part {worst:g}. "
                 "Every pole must lie in the left half-plane"
             )
-        match = inside_band("match_at", self.match_at, spec) if self.match_at else None
-        return prototypes.from_analog(zpk, spec.sample_rate, self.mapping, match)
+        return Analog(*zpk, spec.sample_rate)
+
+    def _sampled(self, spec: Spec) -> np.ndarray:
+        analog = self.analog_filter(spec)
+        if self.mapping != "fit":
+            match = inside_band("match_at", self.match_at, spec) if self.match_at else None
+            zpk = analog.zeros, analog.poles, analog.gain
+            return prototypes.from_analog(zpk, analog.rate, self.mapping, match)
+        if (sos := analog.fitted()) is None:
+            raise ValueError(
+                f"filter.mapping: no fit follows this prototype within {FIT_DB:g} dB. Raise the "
+                'sample_rate, or use "bilinear"'
+            )
+        return sos
 
     def _refuse_unstable(self, sos: np.ndarray, key: str) -> None:
         radius = pole_radius(sos)

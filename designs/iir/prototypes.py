@@ -16,7 +16,7 @@ from .pairing import from_roots
 Family = Literal["elliptic", "butterworth", "chebyshev1", "chebyshev2"]
 #: These have a corner and an order, and are never designed from bands.
 CornerFamily = Literal["bessel", "linkwitz-riley"]
-Mapping = Literal["bilinear", "matched"]
+Mapping = Literal["bilinear", "matched", "fit"]
 ZpkArrays = tuple[np.ndarray, np.ndarray, float]
 
 #: The most of its tolerances that a float design may use. The rest is room for quantization.
@@ -161,7 +161,7 @@ def from_corner(
 
 
 def from_analog(
-    zpk: ZpkArrays, rate: float, mapping: Mapping, match: float | None = None
+    zpk: ZpkArrays, rate: float, mapping: Literal["bilinear", "matched"], match: float | None = None
 ) -> np.ndarray:
     """Sections for an analog filter in rad/s, sampled `rate` times a second.
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.notation import Wire
 from ...design import AnyDesign, Design, Reloadable, Signals
 from ...files.exporting import Export
-from ...measures.findings import Check, Curve, Exhibit, Table, WarningNote, note_about
+from ...measures.findings import Check, Curve, Exhibit, Table, WarningNote, note_about, with_ideal
 from ...measures.mask import Magnitude, Response, cascaded, decibels
 from ...measures.plots import magnitude_plots
+from ...measures.tones import Tones, tones
 from ...notes.idle import changed_keys, idle_notes
 from ...parts.words import peak_of
 from ...planning.assembly import circuit_block, datapath, input_stream
@@ -35,6 +37,7 @@ from .joints import (
     overruled_keys,
     with_output,
 )
+from .responses import impulse_responses, multiplies
 from .spec import ChainSpec
 
 
@@ -62,11 +65,18 @@ def design(spec: ChainSpec) -> Chain:
                 if is_last
                 else inner_stage(fed, inner_point)
             )
+        if number > 1 and stage.datapath.input.frame > spec.hardware.channels > 1:
+            raise BadInput(
+                f"stage: number {number} takes frames, so with channels it must be the first."
+            )
         peak = math.inf if is_last else output_peak(stage, peak)
         rows.append(stage.datapath.blocks if is_last else narrowed(stage, peak))
         stages.append(stage)
     blocks = carrying_settings(spec, rows, [{}] * spec.input.pdm + _ports(stages))
-    return Chain(spec, datapath(spec, *blocks), tuple(stages))
+    chain = Chain(spec, datapath(spec, *blocks), tuple(stages))
+    if chain.unchecked:
+        raise BadInput(chain.unchecked)
+    return chain
 
 
 @contextmanager
@@ -180,14 +190,45 @@ class Chain(Design, tag="chain"):
         return found
 
     def magnitudes(self) -> tuple[Magnitude, Magnitude] | None:
+        if self.spec.stage and not multiplies(self.stages):
+            return None
         if not (stages := self._stage_magnitudes()):
             return None
         ideal, quantized = zip(*stages, strict=True)
         rates = [1.0] * len(stages)  # Each is at the chain's frequencies already.
         return cascaded(ideal, rates), cascaded(quantized, rates)
 
+    @cached_property
+    def _tones(self) -> list[Tones] | str:
+        """Float and quantized, where the magnitudes do not tell. Or else, why there are none."""
+        found, level = [], 4 if self.spec.input.pdm else 1
+        for respond in () if self.magnitudes() else (self.ideal, self.reference):
+            measured = impulse_responses(self, self.stages, respond)
+            if isinstance(measured, str):
+                return measured
+            responses, outputs = measured
+            found.append(tones(responses / level, outputs, self.spec.mask))
+        return found
+
+    @property
+    def _measured(self) -> list[Tones]:
+        """They are measured only to be checked."""
+        return self._tones if self.spec.mask and isinstance(self._tones, list) else []
+
+    @property
+    def unchecked(self) -> str | None:
+        """Why the chain's bands cannot be checked, if it has such bands."""
+        if not self.spec.mask or not isinstance(self._tones, str):
+            return None
+        return (
+            f"filter: these bands cannot be checked on the whole chain, since {self._tones}. Give "
+            "them to the stage that is to meet them."
+        )
+
     def _responses(self) -> list[Response]:
         """Float and quantized, at the rate after interpolation."""
+        if self._measured:
+            return [each.wanted for each in self._measured]
         keys, mask = self.spec.rate_keys, self.spec.mask
         near = np.linspace(0, min(8 / max(keys.interpolate, keys.decimate), 1), 1 << 17)
         grid = np.unique(np.r_[near, np.linspace(0, 1, 1 << 17), mask.edges if mask else []])
@@ -197,6 +238,11 @@ class Chain(Design, tag="chain"):
     def checks(self) -> list[Check]:
         responses, mask = self._responses(), self.spec.mask
         whole = mask.checks(responses[1], responses[0]) if mask and responses else []
+        if self.unchecked:  # It was stored by a release that passed over them.
+            whole = [Check("Bands that cannot be checked", len(mask.bands) if mask else 0, 0)]
+        elif mask and self._measured:
+            ideal, quantized = (each.spur_checks(mask) for each in self._measured)
+            whole += with_ideal(quantized, ideal)
         if whole and not self.spec.stage:
             return whole
         return whole + [
@@ -222,8 +268,8 @@ class Chain(Design, tag="chain"):
                     )
                 )
             notes += [note_about(f"Stage {number}", line) for line in lines]
-        if self.spec.mask and not self._stage_magnitudes():
-            notes.append("A stage has no single frequency response, so the bands are not checked.")
+        if self.unchecked:
+            notes.append(WarningNote(self.unchecked))
         return notes
 
     def _idle_in(self, stage: Design) -> list[str]:
@@ -311,6 +357,13 @@ class Chain(Design, tag="chain"):
         whole, detail = magnitude_plots(
             self.spec, responses[0], responses[1], self.spec.mask, nyquist
         )
+        if self._measured:
+            spurs = self._measured[1].spurs
+            curve = Curve("aliases and images", spurs.frequencies * nyquist, spurs.decibels)
+            return [
+                replace(whole, curves=(*whole.curves, curve)) if spurs.magnitudes.any() else whole,
+                detail,
+            ]
         reach = min(8 / max(keys.interpolate, keys.decimate), 1)
         grid = np.linspace(0, reach, 8192)
         curves = tuple(

@@ -52,6 +52,7 @@ from .planning import (
     structure_choices,
     targets_for,
 )
+from .prototype import analog_notes, with_analog
 from .spec import IirSpec
 from .speed import is_fast_enough, period_ns, strides_to_try
 
@@ -237,9 +238,15 @@ class Iir(Design, tag="iir"):
             + self.spec.rate_keys.rate_change()
         )
 
-    def checks(self) -> list[Check]:
-        target, sos = self.spec.target(self._wanted_sos), self.cascade.sos
+    @property
+    def _unscaled_sos(self) -> np.ndarray:
+        """The quantized sections, at the float filter's gain."""
+        sos = self.cascade.sos
         sos[0, :3] /= self.scale
+        return sos
+
+    def checks(self) -> list[Check]:
+        target, sos = self.spec.target(self._wanted_sos), self._unscaled_sos
         if self.cascade.look_ahead > 1:
             target = target.around(self._float_cascade.sos)
         return with_ideal(target.checks(sos), target.checks(self._wanted_sos))
@@ -271,6 +278,7 @@ class Iir(Design, tag="iir"):
                 f'kind = "lwd" meets these bands with {self.lattice_adders} adders in place of '
                 f"{self.datapath.adders}."
             )
+        notes += analog_notes(self.spec, self._unscaled_sos)
         return notes + guarantee_notes(self._guarantee) + self._speed_notes()
 
     def _speed_notes(self) -> list[str]:
@@ -300,8 +308,10 @@ class Iir(Design, tag="iir"):
         built, ideal = self.cascade.sos, self.ideal_sos.copy()
         if built.shape != ideal.shape:
             return super().exports()
-        # The sections share out the gain in their own way, which is no error.
-        ideal[:, :3] *= ((built[:, :3] * ideal[:, :3]).sum(1) / (ideal[:, :3] ** 2).sum(1))[:, None]
+        # The sections share out the gain in their own way, which is no error. So the later ones
+        # are shown at the gain that they have, and the first with what the float filter leaves it.
+        gains = (built[1:, :3] * ideal[1:, :3]).sum(1) / (ideal[1:, :3] ** 2).sum(1)
+        ideal[:, :3] *= np.r_[self.scale / gains.prod(), gains][:, None]
         return {name: replace(export, ideal=ideal) for name, export in super().exports().items()}
 
     def facts(self) -> dict[str, Any]:
@@ -346,6 +356,7 @@ class Iir(Design, tag="iir"):
         ideal = self._wanted_sos.copy()
         ideal[0, :3] *= self.scale
         plots = response_plots(self.spec, ideal, self.cascade.sos, self.spec.mask())
+        plots = with_analog(self.spec, plots, self._wanted_sos, self._unscaled_sos)
         tables = [
             sections_table(self.spec, self._sections, self.cascade.gain),
             sensitivities_table(self._sections),

@@ -32,7 +32,8 @@ def targets_for(spec: IirSpec, sos: np.ndarray) -> list[SosTarget]:
     if spec.filter.tolerance or (spec.filter.has_bands and quantize.meets(target, sos)):
         return [target]
     nearness = Nearness(sos, DEFAULT_TOLERANCE)
-    return [DeepNearness(sos, DEFAULT_TOLERANCE), nearness] if lobe_frequencies(sos) else [nearness]
+    deep = [DeepNearness(sos, DEFAULT_TOLERANCE)] if lobe_frequencies(sos) else []
+    return [spec.with_analog(target) for target in (*deep, nearness)]
 
 
 def float_designs(spec: IirSpec) -> Iterator[np.ndarray]:

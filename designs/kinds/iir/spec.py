@@ -9,6 +9,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from ...iir.analog import NearAnalog
 from ...iir.keys import IirFilter, inside_band
 from ...iir.lookahead import prime_factors
 from ...iir.quantize import DEFAULT_TOLERANCE
@@ -108,6 +109,11 @@ class IirSpec(Spec):
         """What the quantized form of the sections `ideal` is checked against."""
         keys, mask = self.filter, self.mask()
         if mask is None:
-            return Nearness(ideal, keys.tolerance or DEFAULT_TOLERANCE)
+            return self.with_analog(Nearness(ideal, keys.tolerance or DEFAULT_TOLERANCE))
         keeps_shape = keys.source != "bands" or keys.family not in (None, "elliptic")
-        return WithinMask(ideal, mask, keeps_shape)
+        return self.with_analog(WithinMask(ideal, mask, keeps_shape))
+
+    def with_analog(self, target: SosTarget) -> SosTarget:
+        """A fit also answers to the analog prototype."""
+        keys = self.filter
+        return NearAnalog(target, keys.analog_filter(self)) if keys.mapping == "fit" else target

@@ -11,7 +11,6 @@ import numpy as np
 from ..fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ..fixedpoint.datapath.blocks.commutators import Scatter
 from ..fixedpoint.datapath.blocks.fifo import Queue
-from ..fixedpoint.datapath.blocks.reorder import Reorder
 from ..fixedpoint.datapath.datapath import Block, Datapath
 from .streams import BlockComponent
 
@@ -97,8 +96,11 @@ class _Timing:
         """The timing of a block's first output beats, if this is that of its input beats."""
         block, first = component.block, component.lead - 1
         source_of = _sources(block)
+        if component.round_beats:
+            (take, give), clocks = component.round_beats, component.burst_clocks
+            source_of = lambda beat: (beat // give * take, beat % give * clocks)  # noqa: E731
         if source_of is None:
-            return _Timing(block.spacing if isinstance(block, Reorder) else 1)
+            return _Timing(component.burst_clocks)
         spacing = int(isinstance(block, Scatter) and block.rate != 1)
         passage = _Passage(first, self.clocks_to(first), int(block.interval), source_of, spacing)
         return _Timing(self.spacing, (*self.passages, passage))

@@ -86,6 +86,8 @@ class BlockComponent(wiring.Component):
     bursts: bool = False
     burst_clocks: int = 1
     beats_before_burst: int = 1
+    #: The beats that it waits for, and those that it then gives at `burst_clocks`, time after time.
+    round_beats: tuple[int, int] | None = None
     _classes: ClassVar[dict[type[Block], type[BlockComponent]]] = {}
 
     def __init_subclass__(cls, block: type[Block]) -> None:

@@ -148,6 +148,11 @@ class Technology:
         in_blocks = _BLOCK_RAM_LUTS * math.ceil(bits / self.block_ram.bits)
         return min(bits / 2**self.lut_inputs, in_blocks)
 
+    def is_block_rom(self, width: int, depth: int) -> bool:
+        """Whether a table is cheaper in block RAM. In logic, synthesis makes about three LUTs of
+        what one could hold."""
+        return 3 * width * depth / 2**self.lut_inputs > _BLOCK_RAM_LUTS
+
     def lut_ram_luts(self, width: int, depth: int) -> float:
         """The LUTs of a small RAM, or infinity where the family has none."""
         if self.lut_ram is None:

@@ -105,10 +105,10 @@ class FilterBankDesign(Design, tag="filter-bank"):
 
     def idle_keys(self) -> dict[str, str]:
         idle = {"coefficients.gain": "the prototype sets a bank's gain"}
-        if not self.spec.has_dsp:
-            idle["hardware.clocks_per_sample"] = "a multiplierless bank has no multipliers to share"
-        elif not self.spec.shares_multipliers:
+        if self.spec.clocks_per_step == 1:
             idle["hardware.clocks_per_sample"] = "the bands of this bank take all those clocks"
+        elif all(block.interval <= max(block.rate, 1) for block in self.datapath.blocks):
+            idle["hardware.clocks_per_sample"] = "they are too few to share adders in this bank"
         return idle
 
     def summary(self) -> str:

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...planning.frames.products import code_count
 from .bank import BankPrototype
-from .products import code_count
 
 #: Dropping more bits than this from a row at once has never left the stopband within reach.
 _MOST_DROPPED_BITS = 2

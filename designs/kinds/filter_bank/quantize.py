@@ -9,11 +9,11 @@ import numpy as np
 
 from ...fir.fixedtaps import FixedTaps
 from ...fir.quantize import DEFAULT_BITS, rounded_taps
+from ...planning.frames.products import DSP_BITS
 from ...search.rounding import on_grid
 from .bank import Bank, BankPrototype, snr_db
 from .digits import fewest_codes
 from .planning import HYBRID_SHARE, SPARE_DB, attenuation_db, reaches, reconstruction_db
-from .products import DSP_BITS
 from .prototypes import stopband_edge
 from .spec import MOST_TAP_BITS, FilterBankSpec
 

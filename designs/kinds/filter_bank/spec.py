@@ -20,31 +20,16 @@ from pydantic import (
 from ...parts.commutation import MOST_MULTIPLIERLESS_BANDS
 from ...spec.arrays import Row, Taps
 from ...spec.keys import MOST_LANES, Section, Spec
+from ...spec.radices import has_fft
 from .bank import Modulation
 
 MOST_TAPS_PER_BAND = 32
 MOST_TAP_BITS = 32
 MOST_BANDS = 16384
-#: No stage has more products than this, so more clocks a beat would only add latency.
-_MOST_USEFUL_CLOCKS = 256
 #: The bands of all channels together: each is a word in every delay line.
 _MOST_FRAME_WORDS = 1 << 16
 
 _TAPS: TypeAdapter[Row] = TypeAdapter(Taps)
-
-
-def radices(size: int) -> list[int]:
-    """The stages of an FFT. Their product is `size`, unless it has another prime factor."""
-    found = []
-    for radix in 4, 2, 3, 5:
-        while size % radix == 0:
-            found.append(radix)
-            size //= radix
-    return found
-
-
-def _has_fft(size: int) -> bool:
-    return math.prod(radices(size)) == size
 
 
 def _prototype(value: object, info: ValidationInfo) -> str | Row | None:
@@ -148,7 +133,7 @@ class FilterBankSpec(Spec):
     def multiplierless(self) -> bool:
         """Whether products with taps and twiddle factors are built of adders. Where the spec
         leaves that open, they are in a small bank that has no clocks to spare."""
-        is_small = self.filter.bands <= MOST_MULTIPLIERLESS_BANDS and self._spare_clocks == 1
+        is_small = self.filter.bands <= MOST_MULTIPLIERLESS_BANDS and self.clocks_per_step == 1
         return not self.has_dsp or (is_small and self.hardware.multipliers != "dsp")
 
     @property
@@ -160,22 +145,13 @@ class FilterBankSpec(Spec):
         return hardware.band_lanes * (2 if self.filter.one_sided else 1)
 
     @property
-    def _spare_clocks(self) -> int:
+    def clocks_per_step(self) -> int:
+        """The clocks that the branches and the transform have for each of their beats."""
         keys, hardware = self.filter, self.hardware
         if keys.core_side == "synthesis" and keys.modulation != "mdft":
             return hardware.clocks_per_sample
         frame_clocks = hardware.clocks_per_sample * keys.step // hardware.samples_per_clock
         return max(frame_clocks * self.branch_lanes // keys.bands, 1)
-
-    @property
-    def clocks_per_step(self) -> int:
-        """The clocks that the branches and the transform take for each of their beats."""
-        return 1 if self.multiplierless else min(self._spare_clocks, _MOST_USEFUL_CLOCKS)
-
-    @property
-    def shares_multipliers(self) -> bool:
-        """Whether spare clocks are used."""
-        return self.clocks_per_step > 1
 
     def takes_lanes(self, lanes: int) -> bool:
         keys = self.filter
@@ -187,9 +163,9 @@ class FilterBankSpec(Spec):
         keys, bands = self.filter, self.filter.bands
         if keys.modulation == "cosine" and bands > 64:
             raise ValueError('filter.bands: a cosine bank has at most 64. Use modulation = "mdft"')
-        if keys.modulation != "cosine" and not _has_fft(bands):
-            below = next(filter(_has_fft, range(bands, 0, -1)))
-            above = next(filter(_has_fft, range(bands, MOST_BANDS + 1)))
+        if keys.modulation != "cosine" and not has_fft(bands):
+            below = next(filter(has_fft, range(bands, 0, -1)))
+            above = next(filter(has_fft, range(bands, MOST_BANDS + 1)))
             raise ValueError(
                 f"filter.bands: the FFT needs a product of 2, 3 and 5. Use {below} or {above}"
             )

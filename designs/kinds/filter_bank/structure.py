@@ -7,49 +7,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.datapath import Datapath
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ...parts.commutation import position
 from ...planning.assembly import Signal, datapath, input_stream
+from ...planning.frames.dft import Points
+from ...planning.frames.products import Cycle
+from ...planning.frames.stages import StageChain, cheapest, framed
 from .bank import Bank
 from .branches import (
-    commutated_branches,
-    direct_branches,
+    analysis_branches,
+    late_analysis_branches,
     paired_branches,
     shaping,
     synthesis_branches,
 )
-from .products import Cycle
 from .quantize import WordLengths
 from .spec import FilterBankSpec
-from .stages import StageChain, framed
-from .transform import Points, direct_sums, fft, real_fft
+from .transform import direct_sums, ffts, real_fft
 
 
 def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple[Datapath, int]:
     """The core, and the word length of its bands."""
     side, point = spec.filter.core_side, words.point
-    source = framed(spec, input_stream(spec), bank.bands if side == "synthesis" else 0)
-    stages = StageChain(spec, source, words.twiddle_bits)
+    stages = StageChain(
+        spec,
+        framed(spec, input_stream(spec), bank.bands if side == "synthesis" else 0),
+        twiddle_bits=words.twiddle_bits,
+        multiplierless=spec.multiplierless,
+        clocks=spec.clocks_per_step,
+        has_given_taps=spec.filter.given_taps is not None,
+    )
 
-    analyse = _cosine_analysis if bank.modulation == "cosine" else _dft_analysis
+    def analysed(point: int, band_point: int | None) -> StageChain:
+        if bank.modulation == "cosine":
+            return _cosine_analysis(stages, bank, point, band_point)
+        return _dft_analysis(stages, spec, bank, point, band_point)
+
     if side == "analysis":
-        stages = analyse(stages, bank, point, band_point=None)
+        stages = analysed(point, band_point=None)
         return datapath(spec, *stages.finished(len(spec.filter.given_bands))), stages.word.bits
 
     ceiling = math.inf
     if side == "both":
         band_point = _noise_point(point, bank.bands)
-        stages = analyse(stages, bank, band_point, band_point)
+        stages = analysed(band_point, band_point)
         # Undoing the transform gives partial sums that are no larger than the transform's.
         ceiling = stages.peak
     band_bits = stages.word.bits
     if bank.modulation == "cosine":
-        _cosine_synthesis(stages, bank, point)
+        stages = _cosine_synthesis(stages, bank, point)
     else:
         is_real = side == "both" and not spec.input.complex
-        _dft_synthesis(stages, bank, point, ceiling, is_real)
+        stages = _dft_synthesis(stages, bank, point, ceiling, is_real)
     return datapath(spec, *stages.finished(bands=0)), band_bits
 
 
@@ -67,36 +77,39 @@ def _as_complex(lanes: list[Signal]) -> list[ComplexWire]:
     return list(map(ComplexWire.of, lanes))
 
 
-def _dft_analysis(stages: StageChain, bank: Bank, point: int, band_point: int | None) -> StageChain:
-    """Commutator, polyphase branches, transform, and the bands put in order.
-
-    Sample s goes to input s mod M of the transform. That mixes every band to DC, and is the
-    circular shift of an oversampled bank. A `band_point` of None rounds to the core's output.
-    """
-    bands, step, prototype, keys = bank.bands, bank.step, bank.analysis, stages.spec.filter
-    lanes = stages.spec.branch_lanes
+def _dft_analysis(
+    stages: StageChain, spec: FilterBankSpec, bank: Bank, point: int, band_point: int | None
+) -> StageChain:
+    """Polyphase branches, transform, and the bands put in order. A `band_point` of None rounds to
+    the core's output."""
+    bands, prototype, keys = bank.bands, bank.analysis, spec.filter
+    taps, lanes = _polyphase(prototype.taps, bands), spec.branch_lanes
 
     def inner_point(size: int) -> int:
         # Signals grow with every stage, so this keeps the word length the same throughout.
         return point + size.bit_length() - 1
 
-    taps = _polyphase(prototype.taps, bands)
-    needs_natural_order = bool(keys.select or keys.one_sided)
-    if step == bands and stages.channels == 1 and lanes == stages.lanes and not needs_natural_order:
-        direct_branches(stages, taps, inner_point(bands))
-    else:
-        commutated_branches(stages, taps, step, lanes, inner_point(bands))
-    if prototype.shaping is not None:
-        shaping(stages, prototype.shaping, bands, inner_point(bands))
+    def commutated() -> StageChain:
+        branches = analysis_branches(stages, taps, bank.step, lanes, inner_point(bands))
+        if prototype.shaping is None:
+            return branches
+        return shaping(branches, prototype.shaping, bands, inner_point(bands))
+
+    def in_order(stages: StageChain, bins: np.ndarray) -> StageChain:
+        stages.round(band_point, _as_complex)
+        stages.sort(bins)
+        return stages
 
     if keys.select:
-        return _selected(stages, bands, np.array(keys.select), inner_point)
+        return _selected(commutated(), bands, np.array(keys.select), inner_point)
     if keys.one_sided:
-        real_fft(stages, bands, inner_point)
-        return stages
-    bins = fft(stages, bands, inner_point)
-    stages.rounded(_as_complex, band_point, ArguedBound(1, 0, 0), stages.peak)
-    stages.permute(bins, np.arange(bands).reshape(1, -1, lanes))
+        return real_fft(commutated(), bands, inner_point)
+
+    needs_commutator = bank.step < bands or stages.channels > 1 or lanes != stages.lanes
+    fronts = [] if needs_commutator else [late_analysis_branches(stages, taps, inner_point(bands))]
+    if needs_commutator or stages.clocks > 1:  # Only with one can the stages work in RAM.
+        fronts.append(commutated())
+    stages = cheapest(in_order(*way) for front in fronts for way in ffts(front, bands, inner_point))
     if bank.modulation == "mdft":
         _interlace(stages, bands)
     return stages
@@ -104,26 +117,28 @@ def _dft_analysis(stages: StageChain, bank: Bank, point: int, band_point: int | 
 
 def _selected(stages: StageChain, bands: int, wanted: np.ndarray, point: Points) -> StageChain:
     """Only the `wanted` bands, one a beat, from the FFT or from direct sums."""
-    by_fft, lanes = stages.fork(), stages.lanes
-    bins = fft(by_fft, bands, point)
-    by_fft.rounded(_as_complex, None, ArguedBound(1, 0, 0), by_fft.peak)
-    beat, lane = np.divmod(np.argsort(bins.ravel())[wanted], lanes)
-    by_fft.spacing = 1
-    by_fft.reorder(np.tile(len(bins) - 1 - beat, (lanes, 1, 1)), len(bins))
-    by_fft.switch(lane[None, None], Cycle(len(wanted)))
+
+    def picked(stages: StageChain, bins: np.ndarray) -> StageChain:
+        stages.round(None, _as_complex)
+        beat, lane = np.divmod(np.argsort(bins.ravel())[wanted], stages.lanes)
+        stages.clocks = 1
+        stages.reorder(np.tile(len(bins) - 1 - beat, (stages.lanes, 1, 1)), len(bins))
+        stages.switch(lane[None, None], Cycle(len(wanted)))
+        return stages
+
+    ways = [picked(*way) for way in ffts(stages, bands, point)]
     # One band takes as many products as one stage of the FFT, so more than this cannot win.
     if len(wanted) > bands.bit_length():
-        return by_fft
-
+        return cheapest(ways)
     turns = np.outer(wanted, np.arange(bands)) % bands / bands
-    direct_sums(stages, np.exp(-2j * np.pi * turns), point(1) + 1)
-    stages.round(None)
+    by_sums = direct_sums(stages, np.exp(-2j * np.pi * turns), point(1) + 1, None)
 
-    def cost(chain: StageChain) -> tuple[int, int]:
+    def effort(chain: StageChain) -> tuple[int, int]:
         path = Datapath(tuple(chain.blocks))
         return path.dsp_blocks, path.adders
 
-    return min(stages, by_fft, key=cost)
+    # The two round in different places, so the choice is made as it would be for a pipeline.
+    return by_sums if effort(by_sums) <= effort(ways[0]) else cheapest(ways)
 
 
 def _interlace(stages: StageChain, bands: int) -> None:
@@ -155,24 +170,24 @@ def _separate(stages: StageChain, bands: int) -> None:
 
 def _dft_synthesis(
     stages: StageChain, bank: Bank, point: int, ceiling: float, is_real: bool
-) -> None:
+) -> StageChain:
     """FFT, its bins read backwards to make it the inverse, and polyphase branches that overlap."""
-    bands, step, prototype, lanes = bank.bands, bank.step, bank.synthesis, stages.lanes
+    bands, prototype = bank.bands, bank.synthesis
+    taps = _polyphase(prototype.taps * bank.synthesis_gain, bands)
 
     def wanted_parts(words: list[Signal]) -> list[Signal]:
         return [y.real if is_real else y for y in _as_complex(words)]
 
+    def overlapped(stages: StageChain, bins: np.ndarray) -> StageChain:
+        stages.round(point + 1, wanted_parts)
+        if prototype.shaping is not None:
+            stages = shaping(stages, prototype.shaping, bands, point + 1)
+        return synthesis_branches(stages, bins, taps, bank.step, bank.total_delay)
+
     if bank.modulation == "mdft":
         _separate(stages, bands)
-    bins = fft(stages, bands, lambda size: _noise_point(point, size), ceiling)
-    stages.rounded(wanted_parts, point + 1, ArguedBound(1, 0, 0), stages.peak)
-    if prototype.shaping is not None:
-        shaping(stages, prototype.shaping, bands, point + 1)
-
-    # Output sample n takes the bin (delay - n) mod M.
-    samples = np.arange(bands).reshape(1, -1, lanes)
-    stages.permute((bank.total_delay - bins) % bands, samples, step % bands // lanes, regroups=True)
-    synthesis_branches(stages, _polyphase(prototype.taps * bank.synthesis_gain, bands), step)
+    ways = ffts(stages, bands, lambda size: _noise_point(point, size), ceiling)
+    return cheapest(overlapped(*way) for way in ways)
 
 
 class _FoldedCosines(NamedTuple):
@@ -211,22 +226,19 @@ def _cosine_analysis(
     bands = bank.bands
     matrix, columns, taps = _folded(bank, synthesis=False)
     branches = np.argsort(columns, kind="stable").reshape(bands, 2).T
-    stages.reorder(branches[:, None], bands, first=1, regroups=True)
-    paired_branches(stages, taps[:, branches].swapaxes(0, 1), _noise_point(point, bands) - 1)
-    direct_sums(stages, matrix, point + 1)
-    stages.round(band_point)
-    return stages
+    taps = taps[:, branches].swapaxes(0, 1)
+    stages = paired_branches(stages, branches, taps, _noise_point(point, bands) - 1, first=1)
+    return direct_sums(stages, matrix, point + 1, band_point)
 
 
-def _cosine_synthesis(stages: StageChain, bank: Bank, point: int) -> None:
+def _cosine_synthesis(stages: StageChain, bank: Bank, point: int) -> StageChain:
     """The transposed DCT, and then two branches for each output sample, the second a frame late."""
     bands = bank.bands
     matrix, columns, taps = _folded(bank, synthesis=True)
     # The gain of M is shared out so that the taps are only shifted.
     shift = 1 << (bands - 1).bit_length()
-    direct_sums(stages, matrix.T * bands / shift, point + 2)
-    stages.round(point + 1)
-    ages = bands - 1 - columns.reshape(2, 1, bands)
+    stages = direct_sums(stages, matrix.T * bands / shift, point + 2, point + 1)
+    ages = bands - 1 - columns.reshape(2, bands)
     ages[1] += bands
-    stages.reorder(ages, bands, regroups=True)
-    paired_branches(stages, taps.reshape(-1, 2, bands).swapaxes(0, 1) * shift, None)
+    taps = taps.reshape(-1, 2, bands).swapaxes(0, 1) * shift
+    return paired_branches(stages, ages, taps, None, first=bands)

@@ -44,6 +44,8 @@ class Reorder(Block, tag="reorder"):
     spacing: int = 1
     #: Whether the RAM's own register may be the core's output.
     feeds_port: bool = False
+    #: Whether its source gives rounds at any speed, but no more often than they can leave.
+    takes_bursts: bool = False
 
     @property
     def give(self) -> int:
@@ -102,7 +104,7 @@ class Reorder(Block, tag="reorder"):
 
     @property
     def initiation_interval(self) -> int:
-        return math.ceil(self.interval)
+        return 1 if self.takes_bursts else math.ceil(self.interval)
 
     def output_interval(self, input_interval: int) -> int:
         return self.spacing

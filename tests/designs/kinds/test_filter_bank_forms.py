@@ -6,8 +6,8 @@ from proving import prove
 from scipy import signal
 
 import tapsmith
-from tapsmith.designs.kinds.filter_bank.products import code_count, shift_codes
 from tapsmith.designs.measures.findings import Picture
+from tapsmith.designs.planning.frames.products import code_count, shift_codes
 
 DSP = {"multipliers": "dsp"}
 XILINX = {"target": "xilinx-7"}

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import wraps
 from typing import Concatenate, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ....fixedpoint.datapath.blocks.accumulating import Accumulating
+from ....fixedpoint.datapath.blocks.branches import Branches
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.reorder import Reorder
-from ....fixedpoint.datapath.datapath import Block
+from ....fixedpoint.datapath.datapath import Block, Datapath
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format
 from ...parts.words import format_for_peak, peak_of
-from ...planning.assembly import Signal, circuit_block
+from ...spec.keys import Spec
+from ..assembly import Signal, circuit_block
 from .products import Cycle, Products
-from .spec import FilterBankSpec
 
 #: From the lanes of one beat to those of another.
 Stage = Callable[[list[Signal]], Sequence[Signal]]
@@ -32,6 +35,8 @@ _Arguments = ParamSpec("_Arguments")
 BOTH_PARTS = 1.5
 #: Of a stage that only moves words about.
 _EXACT = ArguedBound(1, 0, 0)
+#: No stage has more products than this, so more clocks a beat would only add latency.
+_MOST_USEFUL_CLOCKS = 256
 
 
 def on_each_part(structure: Callable[[list[Wire]], list[Wire]]) -> Stage:
@@ -56,17 +61,31 @@ class StageChain:
     """Blocks in a row. No word out of the last is above `peak`, and none is further than `error`
     from exact arithmetic with exact twiddle factors.
 
-    Beats come `spacing` clocks apart, and real multipliers take turns in that time. Channels come a
-    whole frame at a time, unless the chain `is_interleaved`.
+    There are `clocks` for each beat of a frame. Channels come a whole frame at a time, unless the
+    chain `is_interleaved`.
     """
 
-    def __init__(self, spec: FilterBankSpec, source: Stream, twiddle_bits: int) -> None:
-        self.spec = spec
-        self.stream = source
-        self.products = Products(spec.multiplierless, spec.hardware.technology)
+    def __init__(
+        self,
+        spec: Spec,
+        source: Stream,
+        *,
+        twiddle_bits: int,
+        multiplierless: bool,
+        clocks: int,
+        has_given_taps: bool,
+    ) -> None:
+        self.spec, self.stream, self.clocks = spec, source, clocks
+        self.target, self.clock_hz = spec.hardware.target, spec.hardware.pipeline_clock
+        self.products = Products(multiplierless, spec.hardware.technology)
+        self._shares_multipliers = not multiplierless
+        #: Given taps have the same output words in every form.
+        self.has_given_taps = has_given_taps
+        self.output_point = spec.output_format.fraction_bits
         self.twiddle_point = twiddle_bits - 2
-        self.spacing = spec.clocks_per_step
-        self.is_interleaved = spec.filter.core_side != "synthesis"
+        self.is_interleaved = not source.bands
+        #: Whether each frame comes in a rush, and then none for the rest of its time.
+        self.gives_bursts = False
         #: Whether each frame's word 0 comes last, behind words 1 to M - 1.
         self.is_late = False
         #: Whether the first beat is the last of a frame whose others count as zero.
@@ -86,6 +105,21 @@ class StageChain:
         return self.stream.lanes
 
     @property
+    def spacing(self) -> int:
+        """The clocks from beat to beat in a pipeline, in which real multipliers take turns."""
+        return min(self.clocks, _MOST_USEFUL_CLOCKS) if self._shares_multipliers else 1
+
+    @property
+    def insists_on_multipliers(self) -> bool:
+        return self.spec.hardware.multipliers == "dsp"
+
+    def affords(self, dsp_blocks: int) -> bool:
+        """Whether so many more DSP blocks are allowed."""
+        budget = self.spec.hardware.dsp_blocks
+        spent = sum(block.dsp_blocks for block in self.blocks)
+        return not self.products.multiplierless and (budget is None or spent + dsp_blocks <= budget)
+
+    @property
     def channels(self) -> int:
         return self.spec.hardware.channels
 
@@ -103,7 +137,7 @@ class StageChain:
     def add(self, block: Block) -> None:
         """Append a block, and carry the error bound through it."""
         self.error = max(block.error_bound([self.error] * len(block.input.words)))
-        self.blocks.append(block)
+        self.blocks.append(replace(block, target=self.target))
         self.stream = block.output
 
     def exact(
@@ -141,9 +175,14 @@ class StageChain:
         self._add_circuit(stage, proof, gives, multiplies, title, is_output=point is None)
         self.peak = peak + BOTH_PARTS * rounding_error
 
-    def round(self, point: int | None) -> None:
+    def round(self, point: int | None, wiring: Stage = list) -> None:
         """Add a stage that only rounds: to `point` fraction bits or, with None, to the output."""
-        self.rounded(lambda lanes: lanes, point, _EXACT, self.peak)
+        self.rounded(wiring, point, _EXACT, self.peak)
+
+    def as_output(self) -> StageChain:
+        """This chain, with a stage that rounds to the core's output."""
+        self.round(None)
+        return self
 
     def _add_circuit(
         self,
@@ -155,7 +194,7 @@ class StageChain:
         is_output: bool,
     ) -> None:
         keys: dict[str, object] = {} if self.is_interleaved else {"channels": 1}
-        if self.spec.hardware.multipliers == "dsp" and (self.spacing > 1 or not self.spec.has_dsp):
+        if self.insists_on_multipliers:
             keys["multipliers"] = "adders"  # A constant would keep a whole multiplier to itself.
         block = circuit_block(
             self.spec.for_part(hardware=keys),
@@ -190,7 +229,14 @@ class StageChain:
         interleaves = self.is_interleaved and channels > 1
         output = Stream(self.stream.fields, lanes=len(table))
         options = rotation, channels, interleaves, self.spacing
-        self.add(Reorder(self.stream, output, first or take, take, table, *options))
+        block = Reorder(self.stream, output, first or take, take, table, *options)
+        self.add(replace(block, takes_bursts=self.gives_bursts))
+        self.gives_bursts = False
+
+    def even_out(self, beats: int) -> None:
+        """Where frames of so many beats come in bursts, add a memory that gives a pipeline time."""
+        if self.gives_bursts and self.spacing > 1:
+            self.reorder([[np.arange(beats)[::-1]]] * self.lanes, beats)
 
     def switch(self, sources: np.ndarray, cycle: Cycle) -> None:
         """Add a crossbar. `sources` is [lane, turn, beat]: the input lane for each output lane."""
@@ -223,15 +269,45 @@ class StageChain:
             sources.transpose(2, 0, 1), Cycle(length, self.frames_per_turn, turns, rotation)
         )
 
+    def sort(self, held: np.ndarray) -> None:
+        """`permute` into rising order, unless the words are in that."""
+        rising = np.arange(held.size).reshape(held.shape)
+        if not np.array_equal(held, rising):
+            self.permute(held, rising[None])
+
     def finished(self, bands: int) -> Sequence[Block]:
         """The blocks, with an output called y. It has so many `bands` for each channel, or none."""
-        *blocks, last = self.blocks
+        *blocks, last = _paced(self.blocks)
         output = framed(
             self.spec, Stream((replace(self.stream.data[0], name="y"),), self.lanes), bands
         )
         if isinstance(last, Reorder):
             last = replace(last, feeds_port=True)
         return [*blocks, replace(last, output=output)]
+
+
+def cheapest(chains: Iterable[StageChain]) -> StageChain:
+    """Among chains that give the same words."""
+
+    def price(chain: StageChain) -> tuple[int, int]:
+        path = Datapath(tuple(chain.blocks))
+        return path.dsp_blocks * 3 + path.adders + len(path.blocks), path.adders
+
+    return min(chains, key=price)
+
+
+def _paced(blocks: list[Block]) -> list[Block]:
+    """Beside a multiply-accumulator, each memory gives its beats as slowly as the slowest block
+    behind it needs them."""
+    if not any(isinstance(block, Accumulating) for block in blocks):
+        return blocks
+    paced, needed = [], Fraction(1)
+    for block in reversed(blocks):
+        if isinstance(block, Reorder | Branches):
+            block = replace(block, spacing=math.ceil(needed))
+        needed = max(block.interval, needed * block.rate)
+        paced.append(block)
+    return paced[::-1]
 
 
 def within_budget(
@@ -253,7 +329,7 @@ def within_budget(
     return add
 
 
-def framed(spec: FilterBankSpec, stream: Stream, bands: int) -> Stream:
+def framed(spec: Spec, stream: Stream, bands: int) -> Stream:
     """`stream` as a port: with `bands` for each channel or, with 0, interleaved samples."""
     beats = bands // stream.lanes if bands else 1
     return replace(stream, frame=beats * spec.hardware.channels, bands=bands)

@@ -1,0 +1,1 @@
+"""Datapaths that work on frames: the commutated products and the stages of a transform."""

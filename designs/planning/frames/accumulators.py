@@ -1,0 +1,43 @@
+"""The multiply-accumulators that a block can have in the clocks that there are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+from ....fixedpoint.datapath.blocks.accumulating import Accumulating
+from .stages import StageChain
+
+_Block = TypeVar("_Block", bound=Accumulating)
+
+#: With more adders in a row than this, a pipeline of them is the better multiplier.
+_WIDEST_DIGIT = 4
+
+
+def accumulators_for(
+    block: _Block, source: StageChain, keeps_up: Callable[[_Block], bool]
+) -> Iterator[_Block]:
+    """`block` with real multipliers, and with the narrowest digits that keep up."""
+    block = replace(block, target=source.target, takes_bursts=source.gives_bursts)
+    for in_parallel in (False, True)[: block.parts]:
+        real = replace(block, in_parallel=in_parallel)
+        has_blocks = source.affords(real.dsp_blocks)
+        if has_blocks and keeps_up(real):
+            yield real
+        if has_blocks and source.insists_on_multipliers:
+            continue
+        digits = range(1, _widest_digit(block, source.clock_hz) + 1)
+        serial = (replace(real, digit_bits=bits) for bits in digits)
+        if (narrowest := next(filter(keeps_up, serial), None)) is not None:
+            yield narrowest
+
+
+def _widest_digit(block: Accumulating, clock_hz: float | None) -> int:
+    """A digit has an adder for each bit, and they all work in one clock."""
+    if clock_hz is None:
+        return _WIDEST_DIGIT
+    timing = block.technology.timing
+    spare_ns = 1e9 / clock_hz - timing.register_ns - timing.lut_ns
+    adders = (spare_ns - timing.carry_ns * block.operand_bits) // timing.adder_ns
+    return min(max(int(adders), 1), _WIDEST_DIGIT)

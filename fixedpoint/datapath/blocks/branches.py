@@ -1,0 +1,130 @@
+"""All the polyphase branches of a bank on one multiply-accumulator, with their samples in RAM."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ...words.formats import Format
+from ...words.rounding import round_shift
+from ..datapath import Model
+from ..streams import Beats
+from .accumulating import Accumulating
+
+
+@dataclass(frozen=True)
+class Branches(Accumulating, tag="branches"):
+    """Works in rounds, as `Reorder` does, and has its `first`, `take` and `channels`. A round gives
+    `give` sums, at least `spacing` clocks apart.
+
+    Sum number i has the rows i of `ages` and of `taps`, each modulo their number. After each round,
+    i skips `rotation` more. Each of the row's ages is the newest of a run of samples that lie
+    `stride` apart, and the row of taps holds one run's taps after another's.
+
+    The raw taps have `tap_point` fraction bits. Each product is cut to `product_point`, and the sum
+    is rounded half to even to the output's.
+    """
+
+    first: int
+    take: int
+    give: int
+    ages: tuple[tuple[int, ...], ...]
+    stride: int
+    taps: tuple[tuple[int, ...], ...]
+    tap_point: int
+    product_point: int
+    rotation: int = 0
+    channels: int = 1
+    interleaves: bool = False
+    spacing: int = 1
+
+    @property
+    def terms(self) -> int:
+        return len(self.taps[0])
+
+    @property
+    def run_length(self) -> int:
+        return self.terms // len(self.ages[0])
+
+    @cached_property
+    def oldest(self) -> int:
+        return int(np.max(self.ages)) + (self.run_length - 1) * self.stride
+
+    @property
+    def operand_bits(self) -> int:
+        word = self.input.words[0].format
+        return word.bits + (not word.signed)
+
+    @cached_property
+    def factor_bits(self) -> int:  # pyright: ignore[reportIncompatibleMethodOverride]
+        low, high = int(np.min(self.taps)), int(np.max(self.taps))
+        return max(Format.holding(low, high, signed=True).bits, 2)
+
+    @property
+    def cut_bits(self) -> int:
+        """The low bits that each product loses."""
+        exact_point = self.input.words[0].format.fraction_bits + self.tap_point
+        return exact_point - self.product_point
+
+    @property
+    def rounded_bits(self) -> int:
+        """The low bits that the sum loses."""
+        return self.product_point - self.output.words[0].format.fraction_bits
+
+    def start(self) -> Model:
+        dtype, kept = self.dtype_for(self.terms), self.memory + self.take * self.channels
+        ages, taps = np.array(self.ages).T, np.array(self.taps, dtype).T
+        history = np.zeros((self.parts, kept), dtype)
+        seen = done = 0
+
+        def model(beats: Beats) -> Beats:
+            nonlocal history, seen, done
+            words, count = np.hstack([history, np.array(beats, dtype)]), len(beats[0])
+            due = max(((seen + count) // self.channels - self.first) // self.take + 1, 0)
+            rounds = np.arange(done, due)[:, None]
+            numbers = rounds * (self.give + self.rotation) + np.arange(self.give)
+            newest, rows = self.first - 1 + rounds * self.take, numbers % len(self.taps)
+            sums = np.zeros((self.parts, self.channels, *numbers.shape), dtype)
+            for run, run_ages in enumerate(ages):
+                times = newest - run_ages[numbers % len(self.ages)]
+                for lag in range(self.run_length):
+                    places = self._beat_numbers(times - lag * self.stride) + (kept - seen)
+                    products = words.take(places, axis=1) * taps[run * self.run_length + lag][rows]
+                    sums += products >> self.cut_bits
+            history, seen, done = words[:, count:], seen + count, due
+            in_order = np.moveaxis(sums, 1, 3 if self.interleaves else 2).reshape(self.parts, -1)
+            rounded = round_shift(in_order, self.rounded_bits, "half-even")
+            return list(rounded.astype(self.output.words[0].format.dtype))
+
+        return model
+
+    def _beat_numbers(self, times: np.ndarray) -> np.ndarray:
+        """The input beats that hold these samples, for each channel."""
+        channels = np.arange(self.channels)[:, None, None]
+        if not self.interleaves:
+            return times * self.channels + channels
+        runs, places = np.divmod(times, self.take)
+        return (runs * self.channels + channels) * self.take + places
+
+    @property
+    def output_clocks(self) -> int:
+        return max(self.sum_clocks(self.terms), self.spacing)
+
+    @property
+    def rate(self) -> Fraction:
+        return Fraction(self.give, self.take)
+
+    @property
+    def interval(self) -> Fraction:
+        return max(self.rate * self.output_clocks, Fraction(1))
+
+    @property
+    def burst(self) -> int:
+        return self.give * self.channels
+
+    @property
+    def memory(self) -> int:
+        return (self.oldest + 1) * self.channels

@@ -1,0 +1,178 @@
+"""An FFT in RAM, on one multiply-accumulator or two.
+
+It has the passes of Stockham's algorithm (Van Loan, 1992, section 1.7), so the bins leave in order.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...words.rounding import round_shift
+from ..datapath import Model
+from ..streams import Beats
+from .accumulating import Accumulating
+
+#: A term's way through the pipeline and back into the RAM, but for its product.
+_PIPELINE_CLOCKS = 7
+#: A result waits for the RAM while a new word is written, so it must stay that long.
+LEAST_TERMS = 2
+
+
+class Term(NamedTuple):
+    """A small DFT's input number `place`, times a raw `factor` that is real or imaginary."""
+
+    place: int
+    factor: int
+    is_imaginary: bool
+
+
+class Pass(NamedTuple):
+    """One sweep over the frame: of butterflies, or of the twiddle factors that follow them.
+    So many transforms as `stride` says lie interleaved."""
+
+    radix: int
+    stride: int
+    #: For each bin of a butterfly. A pass of twiddle factors has none.
+    sums: tuple[tuple[Term, ...], ...] = ()
+
+    @property
+    def terms(self) -> int:
+        return len(self.sums[0]) if self.sums else LEAST_TERMS
+
+
+@dataclass(frozen=True)
+class InPlaceDft(Accumulating, tag="in-place-dft"):
+    """The unscaled DFT of each frame, by decimation in frequency with these `radices`.
+
+    Stored words have `word_bits`. They have `points`[0] fraction bits at first, and each radix's
+    butterflies round to the next of the `points`, half to even. So do its twiddle factors.
+    `cosines` is one turn, with `cosine_point` fraction bits.
+    """
+
+    radices: tuple[int, ...]
+    points: tuple[int, ...]
+    word_bits: int
+    cosines: tuple[int, ...]
+    cosine_point: int
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.radices)
+
+    @property
+    def operand_bits(self) -> int:
+        return self.word_bits
+
+    @property
+    def factor_bits(self) -> int:
+        return self.factor_point + 2
+
+    @cached_property
+    def factor_point(self) -> int:
+        """The factors also move the binary point, so that every pass rounds at the same bit."""
+        drops = zip(self.radices, -np.diff(self.points), strict=True)
+        # The factors of an even radix are 1 and j, which have no fraction bits to move.
+        needed = [drop + (self.cosine_point if radix % 2 else 0) for radix, drop in drops]
+        return int(max(self.cosine_point, *needed))
+
+    @property
+    def load_shift(self) -> int:
+        return self.points[0] - self.input.words[0].format.fraction_bits
+
+    def root(self, turns: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The raw parts of exp(-2πj `turns` / `size`), with `factor_point` fraction bits."""
+        cosines = self._scaled_cosines
+        places, quarter = turns * (len(cosines) // size), len(cosines) // 4
+        return cosines[places % len(cosines)], cosines[(places + quarter) % len(cosines)]
+
+    @cached_property
+    def _scaled_cosines(self) -> np.ndarray:
+        return np.array(self.cosines) << self.factor_point - self.cosine_point
+
+    @cached_property
+    def passes(self) -> list[Pass]:
+        passes, stride = [], 1
+        for radix, drop in zip(self.radices, -np.diff(self.points), strict=True):
+            sums = tuple(self._terms(radix, number, int(drop)) for number in range(radix))
+            passes += [Pass(radix, stride, sums), Pass(radix, stride)]
+            stride *= radix
+        return passes[:-1]
+
+    def _terms(self, radix: int, bin_number: int, drop: int) -> tuple[Term, ...]:
+        parts = self.root(bin_number * np.arange(radix), radix)
+        terms = [
+            Term(place, int(part[place]) >> drop, bool(is_imaginary))
+            for place in range(radix)
+            for is_imaginary, part in enumerate(parts)
+        ]
+        return tuple(term for term in terms if term.factor or radix % 2)
+
+    def start(self) -> Model:
+        dtype = self.dtype_for(max(self.radices) * 2)
+        held = np.zeros((2, 0), dtype)
+
+        def model(beats: Beats) -> Beats:
+            nonlocal held
+            loaded = np.zeros((2, len(beats[0])), dtype)
+            loaded[: len(beats)] = np.array(beats, dtype) << self.load_shift
+            words = np.hstack([held, loaded])
+            count = words.shape[1] // self.size
+            held = words[:, count * self.size :]
+            # With the frames along the last axis, every step works on long rows.
+            frames = words[:, : count * self.size].reshape(2, count, self.size).swapaxes(1, 2)
+            for each in self.passes:
+                exact = self._sums(frames, each) if each.sums else self._twiddled(frames, each)
+                frames = round_shift(exact, self.factor_point, "half-even")
+            bins = frames.swapaxes(1, 2).reshape(2, -1)
+            return list(bins.astype(self.output.words[0].format.dtype))
+
+        return model
+
+    def _sums(self, frames: np.ndarray, each: Pass) -> np.ndarray:
+        span, count = self.size // each.stride // each.radix, frames.shape[2]
+        inputs = frames.reshape(2, each.radix, span, each.stride, count)
+        sums = np.zeros((2, span, each.radix, each.stride, count), frames.dtype)
+        for number, terms in enumerate(each.sums):
+            real_sum, imag_sum = sums[:, :, number]
+            for place, factor, is_imaginary in terms:
+                real, imag = inputs[:, place]
+                real_sum += imag * -factor if is_imaginary else real * factor
+                imag_sum += (real if is_imaginary else imag) * factor
+        return sums.reshape(frames.shape)
+
+    def _twiddled(self, frames: np.ndarray, each: Pass) -> np.ndarray:
+        size = self.size // each.stride
+        turns = np.outer(np.arange(size // each.radix), np.arange(each.radix))
+        cosine, sine = (np.repeat(part, each.stride)[:, None] for part in self.root(turns, size))
+        real, imag = frames
+        return np.array([real * cosine - imag * sine, real * sine + imag * cosine])
+
+    @property
+    def output_clocks(self) -> int:
+        return self.sum_clocks(self.passes[-1].terms)
+
+    @property
+    def drain_clocks(self) -> int:
+        """The wait behind each pass, for its last result."""
+        return _PIPELINE_CLOCKS + self.product_clocks - self.term_clocks
+
+    def pass_clocks(self, each: Pass) -> int:
+        return self.size * self.sum_clocks(each.terms) + self.drain_clocks
+
+    @property
+    def interval(self) -> Fraction:
+        return Fraction(math.ceil(sum(map(self.pass_clocks, self.passes)) / self.size))
+
+    @property
+    def burst(self) -> int:
+        return self.size
+
+    @property
+    def memory(self) -> int:
+        return self.size

@@ -22,6 +22,10 @@ from .transfer import (
 from .words import as_signed_taps
 
 CMSIS_WORD = re.compile(r"arm_math|arm_biquad|cmsis|\b(?:q15|q31|float32)_t\b", re.IGNORECASE)
+#: CMSIS-DSP's types, a VHDL array that counts down, and Verilog's words packed into one vector.
+_MAY_BE_REVERSED = re.compile(
+    rf"{CMSIS_WORD.pattern}|array *\([^()]*downto|\] *\w+ *= *\{{\s*+-?\d+'", re.IGNORECASE
+)
 _COEFFICIENT_NAMES = ("taps", "coefficients", "coeffs", "coefs", "coeff", "coef", "values")
 _FILTER_WORD = re.compile(r"tap|coef|fir|filter|pass|kernel|sos|biquad", re.IGNORECASE)
 #: Names of the arrays that stand beside coefficients in code, in settings and in workspaces.
@@ -128,8 +132,8 @@ def taps_of(contents: Contents, hints: Hints) -> list[Number]:
     if is_for_cmsis or hints.format == "cmsis":
         contents.format += ", reversed as CMSIS-DSP has it"
         return taps[::-1]
-    if CMSIS_WORD.search(contents.code) and hints.format is None and taps != taps[::-1]:
-        progress.warn('The taps are taken in order. For arm_fir, state format = "cmsis".')
+    if _MAY_BE_REVERSED.search(contents.code) and hints.format is None and taps != taps[::-1]:
+        progress.warn('The first value is taken as tap 0. If the last is, state format = "cmsis".')
     return taps
 
 

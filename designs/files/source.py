@@ -58,7 +58,7 @@ class _Literal(NamedTuple):
 
 def read_source(text: str, clues: Clues) -> Contents | None:
     """None if the text has no array, in brackets or element by element."""
-    if not re.search(r"[\[{(]|=.*;", text):
+    if not re.search(r"[\[{(;]|define", text):
         return None
     code, sizes = plain_code(text, clues.suffix), defined_sizes(text)
     arrays: dict[str, Grid] = {}
@@ -79,11 +79,10 @@ def read_source(text: str, clues: Clues) -> Contents | None:
         if is_wanted and (line := computing_line(name, text)):
             grid.problem = f"line {line}: the taps are computed from {name}. Save the result itself"
     is_c = any(grid.declaration for grid in arrays.values())
-    if ";" in code:
-        for name, cells, problem in listed_elements(code):
-            if not any(arrays.get(name, Grid([])).values):
-                grid = Grid.attempt(lambda cells=cells: [[*_values(cells, ".", clues)]])
-                arrays[name] = replace(grid, is_list=True, problem=problem or grid.problem)
+    for name, cells, problem in listed_elements(code) if ";" in code else ():
+        if not any(arrays.get(name, Grid([])).values):
+            grid = Grid.attempt(lambda cells=cells: [[*_values(cells, ".", clues)]])
+            arrays[name] = replace(grid, is_list=True, problem=problem or grid.problem)
     if not arrays:
         return None
     if scaled := _SCALED_ARRAY.search(code):
@@ -125,7 +124,9 @@ def _is_structure(literal: _Literal, named: re.Match[str] | None) -> bool:
     has_names = re.search(r"(?<![\w.'])(?!nan\b|inf)[a-z_]\w*+(?!\()", literal.body, re.IGNORECASE)
     has_numbers = re.search(r"(?<![\w])\d", literal.body)
     is_array = named is not None and bool(named[2])
-    is_declared = named is not None or "enum" in literal.statement
+    is_declared = named is not None or bool(re.search("enum|<=", literal.statement))
+    if re.match(r"\s*+\{?\w++\{", literal.body):  # Verilog's replication.
+        return True
     return bool(has_names) and is_declared and not (is_array and has_numbers)
 
 

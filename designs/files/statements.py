@@ -6,25 +6,36 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from .columns import counts
 from .numerals import Cell
 from .words import WordFormat, prefixed_radix
 
 _VALUE = r"[-+]? ?(?:[\d.][\w.']*+(?:(?<=e)[-+]\d+)?|'\w++|\w?\"\w++\")"
 _LABELS = r"(?:\d[\w']*+|\w?\"\w++\")(?:\s*+[,|]\s*+(?:\d[\w']*+|\w?\"\w++\"))*+"
+#: coeff3 = 5;
+_NUMBERED = (
+    rf"\b(?P<name>[a-z_]\w*?)(?<!\d)(?P<index>\d++)\s*+=\s*+(?P<value>{_VALUE})\s*+(?=[;,)])"
+)
 _ELEMENTS = [
-    # tap[3] = 5;   h(3) <= 5;   coeff3 = 5;
+    # tap[3] = 5;   h(3) <= 5;
     r"\b(?P<name>[a-z_]\w*+) *+[\[(] *+(?P<index>\d++) *+[\])]\s*+[<:]?=\s*+(?P<value>[^;\n]++);",
-    rf"\b(?P<name>[a-z_]\w*?)(?<!\d)(?P<index>\d++)\s*+=\s*+(?P<value>{_VALUE})\s*+(?=[;,)])",
+    _NUMBERED,
     # 3'd5: word <= 5;   when 5 => word <= 5;
     rf"(?<![\w'])(?P<index>{_LABELS}|default|others)\s*+(?::|=>)\s*+(?:begin\s++)?"
     r"(?P<name>[a-z_]\w*+)\s*+[<:]?=\s*+(?P<value>[^;\n]++);",
+    # x"05" when "101",
+    rf"(?P<name>)(?P<value>{_VALUE})\s++when\s++(?P<index>[\w\" |]++)\s*+[,;]",
 ]
 _FEWEST_ELEMENTS = 3
+_NO_DIGIT = re.compile(r".*'s?.|^\w\"|[^a-z0-9]", re.IGNORECASE | re.ASCII)
 #: What mirrors, extends or changes the array `@`.
 _COMPUTING = (
-    r"\b(?:flip\w*+|wrev|rot90|reversed|pad)\(\s*+@|@[^;\n]{0,40}:\s*-1\s*[:\])]"
-    r"|@[\w.()]{0,40}\.(?:rev|reverse|extend|append)\(|-\s*\w+\s*\]\s*=\s*@\["
-    r"|(?:^|;)[ \t]*+@\s*+(?:[-+*/]=|=[^=;\n][^;\n]*@|[\[(][^=;\n]*+=(?!=)(?!\s*[\[{]))"
+    r"\b(?:flip\w*+|wrev|rot90|reversed|pad)\(\s*+@",
+    r"@(?:\[[^\]\n]*+\])?[\[(][^;\n\])]{0,40}:\s*+-1\s*+[:\])]",
+    r"@[\w.()]{0,40}\.(?:rev|reverse|extend|append)\(",
+    r"-\s*+\w++\s*+\]\s*+=\s*+@\[[a-z]",
+    r"=\s*+(?:\w+\.(?:concatenate|r_|hstack|append)[\[(]|\[)[^;\n]{0,200}@[^;\n]{0,200}@",
+    r"(?:^|;)[ \t]*+@\s*+(?:[-+*/]=|=[^=;\n][^;\n]*@|[\[(][^=;\n]*+=(?!=)(?!\s*[\[{]))",
 )
 
 
@@ -44,8 +55,11 @@ def listed_elements(code: str) -> Iterator[tuple[str, list[Cell], str | None]]:
             for label in re.split("[,|]", element["index"]):
                 found[element["name"]].append((label.strip(), (element["value"].strip(), line)))
         for name, elements in found.items():
-            given = [cell for _, cell in elements if re.fullmatch(_VALUE, cell[0], re.IGNORECASE)]
-            if len(given) >= _FEWEST_ELEMENTS:
+            given = [word for _, (word, _) in elements if re.fullmatch(_VALUE, word, re.IGNORECASE)]
+            digits = [int(_NO_DIGIT.sub("", word)[:16] or "0", 36) for word in given]
+            # Zeros clear a delay line, and states count up. A biquad's feedback has two elements.
+            is_other = not any(digits) or (pattern is _NUMBERED and counts(digits))
+            if len(given) + (name.lower() == "a") >= _FEWEST_ELEMENTS and not is_other:
                 yield name.rstrip("_"), *_in_order(name, elements)
 
 
@@ -70,5 +84,5 @@ def _in_order(name: str, elements: list[tuple[str, Cell]]) -> tuple[list[Cell], 
 def computing_line(name: str, text: str) -> int | None:
     """The line that makes other taps of an array, as by mirroring half of them."""
     code = re.sub(r"(?:#|//|%)[^\n]*", "", text)
-    found = re.search(_COMPUTING.replace("@", rf"(?<![\w.]){name}\b"), code, re.MULTILINE)
+    found = re.search("|".join(_COMPUTING).replace("@", rf"(?<![\w.]){name}\b"), code, re.M)
     return code.count("\n", 0, found.end()) + 1 if found else None

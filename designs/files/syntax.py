@@ -35,7 +35,7 @@ _PLAINER = {
     r"\b([a-z_]\w*+) *+: *+&?\[\w++; *+(\w++)\] *+=": r"\1[\2] =",
     rf"(?<![\w'])(?!default\b)([a-z_]\w*+) *+: *+(?:{_TYPE}) +=(?![=>])": r"\1 =",
     r"\b([a-z_]\w*+)\s*+:[^:=;]{1,200}:=": r"\1 =",
-    r"(?<==)( *+)\[0[\d.]*+; *+[a-z_]\w*+\]": r"\1[0]",
+    r"(?:(?<==)|(\bmut \w++ =))( *+)\[0[\d.]*+; *+(?(1)|[a-z_])\w*+\]": r"\1\2[0]",
     # Verilog's ranges, its patterns in braces, and blanks inside its numbers.
     r"(?<=\w)[ \t]*+\[[\w$ -]++:[\w$ -]++\](?=[ \t]*+=\s*+'?\{)|'(?=\{)": "",
     r"\b(\d++) ?('s?[bodh]) ?(?=[\da-f])": r"\1\2",
@@ -45,6 +45,8 @@ _PLAINER = {
 def plain_code(text: str, suffix: str) -> str:
     """Without comments, casts, types and the statements of C's functions."""
     is_c = (suffix in _C_SUFFIXES or "#include" in text) and _FUNCTION_BODY.search(text)
+    if "{" not in text:
+        text = re.sub(r"[#`]define[ \t]++(\w*\d)[ \t]++\(?([-+\w.']++)\)?", r"\1 = \2;", text)
     code = (_C_COMMENT if is_c else _COMMENT).sub(_without_comment, text)
     for pattern, rest in _PLAINER.items():
         code = re.sub(pattern, lambda found, rest=rest: _in_place(found, rest), code, flags=re.I)

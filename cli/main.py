@@ -1,5 +1,8 @@
 """The `tapsmith` command. It imports next to nothing until it is ready for Ctrl-C."""
 
+import codecs
+import io
+import json
 import os
 import signal
 import sys
@@ -7,12 +10,15 @@ import threading
 from typing import NoReturn
 
 _INTERRUPTED = 128 + signal.SIGINT
+#: Any other sign is escaped as JSON does it.
+_ASCII = {"−": "-", "–": "-", "×": "x", "±": "+/-", "·": "*", "≤": "<=", "≥": ">=", "≈": "~"}
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0: done. 1: a check failed, or the spec cannot be met. 2: bad input, or no tool."""
     # The matrices here are small: threads only slow them, and change their rounding.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _tolerate_narrow_encodings()
     interrupted = False
 
     def interrupt(*_: object) -> NoReturn:
@@ -40,6 +46,20 @@ def main(arguments: list[str] | None = None) -> None:
     finally:
         if watches:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _tolerate_narrow_encodings() -> None:
+    """A console or a pipe in a code page gets ASCII for the signs that it lacks."""
+
+    def in_ascii(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        signs = error.object[error.start : error.end]
+        return "".join(_ASCII.get(sign) or json.dumps(sign)[1:-1] for sign in signs), error.end
+
+    codecs.register_error("tapsmith", in_ascii)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="tapsmith")
 
 
 def _run(arguments: list[str] | None) -> None:

@@ -77,10 +77,15 @@ def verilator_root() -> Path | None:
     return Path(found.origin).parent if found and found.origin else None
 
 
+def _cocotb_has_verilator() -> bool:
+    """cocotb's wheel for Windows has no library for it."""
+    return any(config.libs_dir.glob("*cocotbvpi_verilator*"))
+
+
 def missing_for_verilator() -> list[str]:
     """What would have to be installed before Verilator can run."""
     missing = [tool for tool in ("g++", "make") if not shutil.which(tool)]
-    return missing if verilator_root() else ["verilator", *missing]
+    return missing if verilator_root() and _cocotb_has_verilator() else ["verilator", *missing]
 
 
 def choose_simulator(wanted: str | None = None) -> Simulator:
@@ -98,6 +103,11 @@ def choose_simulator(wanted: str | None = None) -> Simulator:
         other_way = "" if "verilator" in missing else ", or use --simulator verilator"
         raise MissingTool(
             f"Icarus Verilog is not on PATH. Install it ({_INSTALL_ICARUS}){other_way}."
+        )
+    if not _cocotb_has_verilator():
+        raise MissingTool(
+            "This cocotb has no library for Verilator, as on Windows. Install Icarus Verilog, put "
+            "it on PATH, and name no --simulator."
         )
     _packaged_verilator()
     if missing:

@@ -1,6 +1,6 @@
 """From an Amaranth design to flat logic, with a wire for each operator.
 
-This is the only module that uses Amaranth's private names, which is why its version is pinned.
+This is the only module that uses Amaranth's private names, which is why only 0.5 is allowed.
 """
 
 from __future__ import annotations

@@ -194,15 +194,22 @@ def _linear_program(mask: Mask, length: int) -> np.ndarray | None:
 def fit_within(
     length: int, frequencies: np.ndarray, lower: np.ndarray, upper: np.ndarray, scales: np.ndarray
 ) -> np.ndarray | None:
-    """The symmetric taps whose response stays furthest inside the limits, in units of `scales`.
+    """The symmetric taps whose response stays furthest inside the limits, in units of `scales`."""
+    half = fit_basis(amplitude_basis(length, frequencies), lower, upper, scales)
+    return None if half is None else mirrored(half, length)
+
+
+def fit_basis(
+    basis: np.ndarray, lower: np.ndarray, upper: np.ndarray, scales: np.ndarray
+) -> np.ndarray | None:
+    """The same for the weights of any responses, which are the columns of `basis`.
 
     Rows are added where the last solution breaks its limits, so the program stays small.
     """
     if np.any(lower >= upper):
         return None
-    basis = amplitude_basis(length, frequencies)
     middle, widths = (lower + upper) / 2, (upper - lower) / 2
-    # The unknowns are the first half of the taps, and then the margin, which is maximized.
+    # The unknowns are the weights, and then the margin, which is maximized.
     count = basis.shape[1]
     largest = np.full(count, _LARGEST_TAP)
     solver = quiet_solver()
@@ -218,11 +225,11 @@ def fit_within(
         solver.run()
         if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
-        *half, margin = solver.getSolution().col_value
-        error = basis @ half - middle
+        *weights, margin = solver.getSolution().col_value
+        error = basis @ weights - middle
         over = (np.abs(error) - widths) / scales + margin
         points = np.flatnonzero(is_peak(over) & (over > 0.002 * (1 - margin)))
         if not len(points):
-            return mirrored(np.array(half), length)
+            return np.array(weights)
         signs = np.sign(error[points])
     return None

@@ -20,6 +20,12 @@ def snr_db(error_power: float) -> float:
     return -10 * math.log10(max(error_power, 1e-30))
 
 
+def with_mirror_images(frames: np.ndarray) -> np.ndarray:
+    """All the bands of a real signal, from rows of those below half the rate."""
+    half_rate = np.zeros((len(frames), 1))
+    return np.hstack([np.real(frames[:, :1]), frames[:, 1:], half_rate, frames[:, :0:-1].conj()])
+
+
 @dataclass(frozen=True, eq=False)
 class BankPrototype:
     """A low-pass with a gain of about 1: `taps`, and for an IFIR bank G(z^stretch) as well."""

@@ -15,6 +15,7 @@ from ....fixedpoint.words.formats import Format
 from ...planning.frames.products import Cycle
 from ...planning.frames.stages import (
     BOTH_PARTS,
+    Stage,
     StageChain,
     cheapest,
     holding,
@@ -255,11 +256,15 @@ def _recirculated(x: Wire, word: Format, is_new: Wire, count: int, frame: int) -
 
 
 def synthesis_branches(
-    stages: StageChain, bins: np.ndarray, taps: np.ndarray, step: int, delay: int
+    stages: StageChain, samples: np.ndarray, taps: np.ndarray, step: int, unpacked: Stage | None
 ) -> StageChain:
-    """Overlap and add, to the core's output. `taps` is [tap, branch], and the frames hold `bins`.
-    Output sample n takes the bin (`delay` - n) mod M."""
-    (count, bands), lanes = taps.shape, stages.lanes
+    """Overlap and add, to the core's output. `taps` is [tap, branch].
+
+    The frames hold the words for these output `samples`[beat, lane], modulo M. Where each word is
+    a pair of them, they are `unpacked` into twice the lanes.
+    """
+    (count, bands), beats = taps.shape, len(samples)
+    lanes = bands // beats
     table = taps.reshape(count, 1, -1, lanes).transpose(3, 0, 1, 2)
     by_phase = np.pad(taps.ravel(), (0, -taps.size % step)).reshape(-1, step).T
     is_plain = bands in (step, 2 * step)
@@ -270,10 +275,13 @@ def synthesis_branches(
         precision = precision.chained(stages)
 
     # Each frame then begins with the branch of the next output sample.
-    in_parallel, samples = stages.fork(), (delay - bins) % bands
-    in_order = np.arange(bands).reshape(1, -1, lanes)
+    in_parallel, in_order = stages.fork(), np.arange(samples.size).reshape(1, beats, -1)
     in_parallel.permute(samples, in_order, step % bands // lanes, regroups=True)
+    if unpacked:
+        in_parallel.exact(unpacked)
     _parallel_synthesis(in_parallel, table, step, precision)
+    if lanes > 1:
+        return in_parallel
     shared = precision.shared(
         stages,
         take=bands,

@@ -20,10 +20,11 @@ from ...files.exporting import Export
 from ...fir.fixedtaps import FixedTaps
 from ...measures.findings import Check, Exhibit, Table, WarningNote
 from ...parts.words import real_range
-from .bank import Bank, snr_db
+from .bank import Bank, snr_db, with_mirror_images
 from .exhibits import (
     hybrid_table,
     neighbours_plot,
+    passband_plot,
     prototype_plots,
     receiver_figures,
     receiver_table,
@@ -31,7 +32,13 @@ from .exhibits import (
     sweep_picture,
 )
 from .hybrid import hybrid_facts
-from .planning import attenuation_db, float_bank, reconstruction_db, selective_prototype
+from .planning import (
+    attenuation_db,
+    float_bank,
+    mask_response,
+    reconstruction_db,
+    selective_prototype,
+)
 from .quantize import (
     NOISE_LEVEL,
     WordLengths,
@@ -96,12 +103,15 @@ class FilterBankDesign(Design, tag="filter-bank"):
     def _respond(self, bank: Bank, inputs: Signals) -> Signals:
         x, side = inputs["x"], self.spec.filter.core_side
         if side == "synthesis":
-            frames = np.pad(x, (0, -len(x) % bank.bands)).reshape(-1, bank.bands)
-            return {"y": bank.synthesise(frames)}
-        frames = bank.analyse(x)
+            count = len(self.spec.filter.given_bands)
+            frames = np.pad(x, (0, -len(x) % count)).reshape(-1, count)
+            frames = with_mirror_images(frames) if count < bank.bands else frames
+        else:
+            frames = bank.analyse(x)
         if side == "analysis":
             return {"y": frames[:, self.spec.filter.given_bands]}
-        return {"y": bank.synthesise(frames)}
+        y = bank.synthesise(frames)
+        return {"y": y if self.datapath.output.data[0].complex else np.real(y)}
 
     def idle_keys(self) -> dict[str, str]:
         idle = {"coefficients.gain": "the prototype sets a bank's gain"}
@@ -132,6 +142,7 @@ class FilterBankDesign(Design, tag="filter-bank"):
         channels = self.spec.hardware.channels
         x = x[source.channel_numbers(len(x), channels) == 0]
         y = y[sink.channel_numbers(len(y), channels) == 0][: len(x)]
+        x = x if np.iscomplexobj(y) else np.real(x)
         x = x * (self.bank.gain if self.spec.filter.given_taps else 1)
         wanted = x[delay : len(y) - delay]
         power = float(np.sum(np.abs(wanted) ** 2))
@@ -140,9 +151,12 @@ class FilterBankDesign(Design, tag="filter-bank"):
 
     def checks(self) -> list[Check]:
         keys, checks = self.spec.filter, []
+        if mask := self.spec.mask:
+            banks = self.bank, self.float_bank
+            return mask.checks(*(mask_response(self.spec, mask, bank) for bank in banks))
         if target := keys.attenuation_db:
-            achieved = attenuation_db(keys, self.bank)
-            ideal = attenuation_db(keys, self.float_bank)
+            achieved = attenuation_db(self.spec, self.bank)
+            ideal = attenuation_db(self.spec, self.float_bank)
             checks.append(
                 Check("Stopband attenuation", achieved, target, "dB", at_most=False, ideal=ideal)
             )
@@ -197,6 +211,9 @@ class FilterBankDesign(Design, tag="filter-bank"):
                 "taps_per_band": (len(shaping) + 1) // 2,
                 "attenuation_db": None,
                 "reconstruction_db": None,
+                "passband": None,
+                "stopband": None,
+                "ripple_db": None,
             },
             coefficients={"bits": self.words.tap_bits},
         )
@@ -206,12 +223,12 @@ class FilterBankDesign(Design, tag="filter-bank"):
         keys, bank = self.spec.filter, self.bank
         facts = {
             "bands": bank.bands,
-            "decimate": bank.bands if keys.modulation == "mdft" else bank.step,
+            "decimate": keys.frame_samples,
             "side": keys.core_side,
             "band_centres": (bank.centres[keys.given_bands] * self._wide_band_rate).tolist(),
             "signed_band_centres": self._signed_centres,
             **receiver_figures(bank, selective_prototype(keys, bank)),
-            "attenuation_db": attenuation_db(keys, bank),
+            "attenuation_db": attenuation_db(self.spec, bank),
             "reconstruction_db": self.achieved_reconstruction_db,
             "float_reconstruction_db": reconstruction_db(keys, self.float_bank),
             "delay_samples": bank.total_delay,
@@ -249,6 +266,7 @@ class FilterBankDesign(Design, tag="filter-bank"):
         rate = self._wide_band_rate
         exhibits: list[Exhibit] = [
             *prototype_plots(self.bank, prototypes, rate, unit),
+            *self._mask_plots(),
             neighbours_plot(self.bank, prototypes["quantized"], rate, unit),
             receiver_table(*(receiver_figures(self.bank, each) for each in prototypes.values())),
             *reconstruction_plots(banks, rate / self.bank.period, unit),
@@ -266,6 +284,14 @@ class FilterBankDesign(Design, tag="filter-bank"):
         rows = tuple(zip(keys.given_bands, centres, strict=True))
         return [*exhibits, Table("Band centres", ("Band", "Centre"), rows)]
 
+    def _mask_plots(self) -> list[Exhibit]:
+        if not (mask := self.spec.mask):
+            return []
+        ideal, quantized = (mask_response(self.spec, mask, b) for b in (self.float_bank, self.bank))
+        return [
+            passband_plot(mask, ideal, quantized, self._wide_band_rate, self.spec.frequency_unit)
+        ]
+
     @property
     def _signed_centres(self) -> list[float]:
         """Of the bands in a frame. Those in the upper half of a complex signal are negative."""
@@ -277,15 +303,15 @@ class FilterBankDesign(Design, tag="filter-bank"):
 
     @property
     def _wide_band_rate(self) -> float:
-        rate = 2 * self.spec.nyquist
-        if self.spec.filter.core_side == "synthesis" and self.spec.sample_rate:
-            return rate * float(self.datapath.rates[-1])
-        return rate
+        return 2 * self.spec.wide_band_nyquist
 
     def _figures_table(self) -> Table:
         keys, ideal = self.spec.filter, self.float_bank
         figures = {
-            "Stopband attenuation": (attenuation_db(keys, ideal), attenuation_db(keys, self.bank)),
+            "Stopband attenuation": (
+                attenuation_db(self.spec, ideal),
+                attenuation_db(self.spec, self.bank),
+            ),
             "Reconstruction": (reconstruction_db(keys, ideal), self.achieved_reconstruction_db),
         }
         rows = tuple((name, *(f"{db:.2f} dB" for db in pair)) for name, pair in figures.items())
@@ -320,7 +346,7 @@ class FilterBankDesign(Design, tag="filter-bank"):
         takes_bands = self.spec.filter.core_side == "synthesis"
         count = (bank.total_delay + 4 * bank.bands) * (2 if takes_bands else 1)
         if takes_bands:
-            worst = np.repeat(np.sign(bank.synthesis.response[:: bank.step]), bank.bands)[::-1]
+            worst = np.repeat(np.sign(bank.synthesis.response[:: bank.step]), source.bands)[::-1]
         else:
             taps = bank.filters(synthesis=False, bands=slice(1, 2))[0].conj()[::-1]
             signs = np.sign(np.real(taps)) + 1j * np.sign(np.imag(taps))
@@ -328,7 +354,7 @@ class FilterBankDesign(Design, tag="filter-bank"):
         top = 2.0 ** source.data[0].format.integer_bits
         noise = np.resize(self.test_signal(random)["x"], count * channels)
         # Every channel gets the same: frame by frame, or beat by beat.
-        runs = np.r_[worst, -worst].reshape(-1, bank.bands if takes_bands else source.lanes)
+        runs = np.r_[worst, -worst].reshape(-1, source.bands or source.lanes)
         return {
             "noise within range": source.beats_of({"x": noise}),
             "largest band": source.beats_of({"x": top * np.repeat(runs, channels, 0).ravel()}),

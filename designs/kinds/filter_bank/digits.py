@@ -7,10 +7,11 @@ the other way.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...planning.frames.products import code_count
-from .bank import BankPrototype
 
 #: Dropping more bits than this from a row at once has never left the stopband within reach.
 _MOST_DROPPED_BITS = 2
@@ -25,10 +26,17 @@ _GRID_MARGIN_DB = 0.15
 
 
 def fewest_codes(
-    ideal: np.ndarray, taps: np.ndarray, bands: int, edge: float, attenuation_db: float
+    ideal: np.ndarray,
+    taps: np.ndarray,
+    bands: int,
+    edge: float,
+    attenuation_db: float,
+    holds: Callable[[np.ndarray], bool],
 ) -> np.ndarray:
-    """A rounding of `ideal` with no more shift codes than `taps`, that keeps `attenuation_db` from
-    `edge` on. Both are symmetric but for a first tap of zero, and have whole rows of `bands`."""
+    """A rounding of `ideal` with no more shift codes than `taps`, for which the spec `holds`. It
+    aims at `attenuation_db` from `edge` on.
+
+    Both are symmetric but for a first tap of zero, and have whole rows of `bands`."""
 
     def codes(candidate: np.ndarray) -> int:
         return sum(code_count(row) for row in candidate.reshape(-1, bands))
@@ -45,8 +53,7 @@ def fewest_codes(
             if codes(start) >= codes(taps):
                 continue
             found = _descended(ideal, start, coarser, edge, limit)
-            holds = BankPrototype(found).attenuation_db(edge) >= attenuation_db
-            if holds and codes(found) < codes(taps):
+            if codes(found) < codes(taps) and holds(found):
                 taps, steps = found, coarser
             break
     return taps

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....fixedpoint.datapath.datapath import Datapath
 from ...measures.findings import Curve, Picture, Plot, Table
-from ...measures.mask import decibels
+from ...measures.mask import Mask, Response, decibels
 from .bank import Bank, BankPrototype
 from .spec import FilterBankKeys
 
@@ -67,6 +67,21 @@ def prototype_plots(
     start = float(centres[0]) - spacing / 2
     x_range = start, start + shown * spacing
     return [*plots, Plot(title, *labels, tuple(curves), x_range=x_range, y_range=y_range)]
+
+
+def passband_plot(mask: Mask, ideal: Response, quantized: Response, rate: float, unit: str) -> Plot:
+    """The prototype's passband, between the limits of its ripple."""
+    (passband,), nyquist = mask.passbands, rate / 2
+    curves = []
+    for name, response in ("float", ideal), ("quantized", quantized):
+        inside = passband.holds(response.frequencies)
+        curves.append(
+            Curve(name, response.frequencies[inside] * nyquist, response.decibels[inside])
+        )
+    limits = mask.limits(quantized, nyquist)[:2]
+    return Plot(
+        "Prototype's passband", f"Frequency ({unit})", "Gain (dB)", (*curves,), limits=limits
+    )
 
 
 def neighbours_plot(bank: Bank, prototype: BankPrototype, rate: float, unit: str) -> Plot:

@@ -12,8 +12,12 @@ import numpy as np
 
 from ....fixedpoint import progress
 from ....fixedpoint.errors import UnmetSpec
+from ...fir.minimax import estimated_length
+from ...measures.mask import Mask, Response
+from ...search.bisection import shortest
 from . import prototypes
 from .bank import Bank, BankPrototype
+from .equiripple import equiripple, equiripple_ifir
 from .hybrid import error_powers
 from .spec import MOST_TAPS_PER_BAND, FilterBankKeys, FilterBankSpec
 
@@ -36,10 +40,19 @@ def selective_prototype(keys: FilterBankKeys, bank: Bank) -> BankPrototype:
     return bank.synthesis if sides_differ and keys.core_side == "synthesis" else bank.analysis
 
 
-def attenuation_db(keys: FilterBankKeys, bank: Bank) -> float:
+def attenuation_db(spec: FilterBankSpec, bank: Bank) -> float:
     """Of that prototype's stopband."""
-    edge = prototypes.stopband_edge(keys.edge, bank.period)
-    return selective_prototype(keys, bank).attenuation_db(edge)
+    edge = prototypes.stopband_edge(spec.stopband_edge, bank.period)
+    return selective_prototype(spec.filter, bank).attenuation_db(edge)
+
+
+def mask_response(spec: FilterBankSpec, mask: Mask, bank: Bank) -> Response:
+    """Of that prototype, to hold against the mask."""
+    return mask.fir_response(selective_prototype(spec.filter, bank).response)
+
+
+def meets_mask(spec: FilterBankSpec, mask: Mask, bank: Bank) -> bool:
+    return all(check.passed for check in mask.checks(mask_response(spec, mask, bank)))
 
 
 def reconstruction_db(keys: FilterBankKeys, bank: Bank) -> float:
@@ -54,7 +67,36 @@ def reaches(achieved_db: float, target_db: float | None, spare_db: float = 0.0) 
 
 def float_bank(spec: FilterBankSpec) -> Bank:
     """The bank before it is quantized."""
-    return _given_bank(spec) if spec.filter.given_taps else _shortest_bank(spec.filter)
+    if spec.filter.given_taps:
+        return _given_bank(spec)
+    return _equiripple_bank(spec, spec.mask) if spec.mask else _shortest_bank(spec)
+
+
+def _equiripple_bank(spec: FilterBankSpec, mask: Mask) -> Bank:
+    """With the fewest taps a band that meet the mask. Its partner is the prototype itself."""
+    keys = spec.filter
+    fit = equiripple_ifir if keys.structure == "ifir" else equiripple
+
+    @cache
+    def bank_of(taps_per_band: int) -> Bank | None:
+        progress.step(f"Designing a prototype of {taps_per_band} taps a band")
+        found = fit(mask, keys.bands, taps_per_band)
+        return found and Bank("dft", keys.bands, keys.step, found, found, len(found.response))
+
+    def suffices(taps_per_band: int) -> bool:
+        bank = bank_of(taps_per_band)
+        return bank is not None and meets_mask(spec, mask, bank)
+
+    guess = math.ceil(estimated_length(mask) / keys.bands)
+    length = keys.taps_per_band or shortest(suffices, range(2, MOST_TAPS_PER_BAND + 1), guess)
+    bank = bank_of(length) if length and suffices(length) else None
+    if bank is None:
+        cure = "Raise or remove taps_per_band" if keys.taps_per_band else "Relax the bands"
+        raise UnmetSpec(
+            f"No prototype of {length or MOST_TAPS_PER_BAND} taps a band meets the bands. "
+            f"{cure}, or widen the gap between passband and stopband."
+        )
+    return bank
 
 
 def _given_bank(spec: FilterBankSpec) -> Bank:
@@ -121,7 +163,8 @@ def _most_selective_bank(keys: FilterBankKeys, taps_per_band: int) -> Bank:
     return _designed_bank(keys, taps_per_band, _WEIGHTS[-1])
 
 
-def _shortest_bank(keys: FilterBankKeys) -> Bank:
+def _shortest_bank(spec: FilterBankSpec) -> Bank:
+    keys = spec.filter
     is_critically_sampled = keys.modulation == "dft" and keys.step == keys.bands
     if is_critically_sampled and (keys.reconstruction_db or 0) > _MOST_ALIASED_DB:
         raise UnmetSpec(
@@ -132,7 +175,7 @@ def _shortest_bank(keys: FilterBankKeys) -> Bank:
 
     def suffices(taps_per_band: int, spare_db: float = SPARE_DB) -> bool:
         bank = bank_of(taps_per_band)
-        separates = reaches(attenuation_db(keys, bank), keys.attenuation_db, spare_db)
+        separates = reaches(attenuation_db(spec, bank), keys.attenuation_db, spare_db)
         return separates and reaches(bank.reconstruction_db(), keys.reconstruction_db, spare_db)
 
     if keys.taps_per_band:
@@ -148,7 +191,7 @@ def _shortest_bank(keys: FilterBankKeys) -> Bank:
     if not suffices(length, spare_db=0):
         raise UnmetSpec(
             f"With {length} taps a band the prototype reaches "
-            f"{attenuation_db(keys, bank):.1f} dB of attenuation and "
+            f"{attenuation_db(spec, bank):.1f} dB of attenuation and "
             f"{bank.reconstruction_db():.1f} dB of reconstruction. "
             "Allow more taps_per_band, change the rolloff, or lower the targets."
         )

@@ -13,7 +13,7 @@ from ...planning.frames.products import DSP_BITS
 from ...search.rounding import on_grid
 from .bank import Bank, BankPrototype, snr_db
 from .digits import fewest_codes
-from .planning import HYBRID_SHARE, SPARE_DB, attenuation_db, reaches, reconstruction_db
+from .planning import HYBRID_SHARE, SPARE_DB, attenuation_db, meets_mask, reaches, reconstruction_db
 from .prototypes import stopband_edge
 from .spec import MOST_TAP_BITS, FilterBankSpec
 
@@ -76,10 +76,17 @@ def with_fewest_digits(spec: FilterBankSpec, ideal: Bank, bank: Bank) -> Bank:
     is_open = not (keys.given_taps or keys.reconstruction_db or spec.coefficients.bits)
     if not (spec.multiplierless and is_channelizer and is_open and keys.attenuation_db):
         return bank
-    edge = stopband_edge(keys.edge, bank.period)
-    taps = fewest_codes(
-        ideal.analysis.taps, bank.analysis.taps, bank.bands, edge, keys.attenuation_db
-    )
+    edge, mask = stopband_edge(spec.stopband_edge, bank.period), spec.mask
+
+    def holds(taps: np.ndarray) -> bool:
+        trial = replace(bank, analysis=BankPrototype(taps))
+        if mask:
+            return meets_mask(spec, mask, trial)
+        return reaches(attenuation_db(spec, trial), keys.attenuation_db)
+
+    # A mask measures from the passband's middle level, which may lie below the gain at DC.
+    aim_db = keys.attenuation_db + (keys.ripple_db or 0) / 2
+    taps = fewest_codes(ideal.analysis.taps, bank.analysis.taps, bank.bands, edge, aim_db, holds)
     return replace(bank, analysis=BankPrototype(taps))
 
 
@@ -100,13 +107,18 @@ def fewest_tap_bits(spec: FilterBankSpec, ideal: Bank) -> int:
         least = _LEAST_DEFAULT_TAP_BITS if spec.multiplierless else DSP_BITS
         output_bits = math.ceil(_output_snr_db(spec) / _DB_PER_BIT)
         most = min(max(DSP_BITS, output_bits + 2), MOST_TAP_BITS)
+    if mask := spec.mask:
+        meets = (
+            b for b in range(least, most) if meets_mask(spec, mask, quantized_bank(spec, ideal, b))
+        )
+        return next(meets, most)
     reconstruction = _reconstruction_to_keep_db(spec, ideal)
     ample = keys.reconstruction_db or _output_snr_db(spec) + _UNSEEN_DB
-    attenuation = keys.attenuation_db or min(attenuation_db(keys, ideal) - 1, ample)
+    attenuation = keys.attenuation_db or min(attenuation_db(spec, ideal) - 1, ample)
     for bits in range(least, most):
         bank = quantized_bank(spec, ideal, bits)
         reconstructs = reaches(reconstruction_db(keys, bank), reconstruction)
-        if reconstructs and attenuation_db(keys, bank) >= attenuation:
+        if reconstructs and attenuation_db(spec, bank) >= attenuation:
             return bits
     return most
 

@@ -17,10 +17,13 @@ from pydantic import (
     model_validator,
 )
 
+from ...measures.mask import Mask
 from ...parts.commutation import MOST_MULTIPLIERLESS_BANDS
 from ...spec.arrays import Row, Taps
-from ...spec.keys import MOST_LANES, Section, Spec
+from ...spec.bands import BandKeys, BandList
+from ...spec.keys import MOST_LANES, Output, Section, Spec
 from ...spec.radices import has_fft
+from ...spec.units import Decibels
 from .bank import Modulation
 
 MOST_TAPS_PER_BAND = 32
@@ -61,13 +64,19 @@ class FilterBankKeys(Section):
     decimate: Annotated[int, Field(ge=1)] | None = None
     """Samples for each frame of bands: up to M for "dft". Default: M, and M/2 for "ifir"."""
     one_sided: bool = False
-    """For a real input: only the bands below M/2, from a transform of half the size."""
+    """For a real signal: only the bands below M/2, and a transform of half the size."""
     select: Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1)] | None = None
     """Only these bands, in this order."""
     taps_per_band: Annotated[int, Field(ge=2, le=MOST_TAPS_PER_BAND)] | None = None
     """The prototype's length over M. Default: the fewest that meet the targets, or else 12."""
     attenuation_db: Annotated[float, Field(gt=0, le=160)] | None = None
     """Of the prototype's stopband."""
+    passband: BandList | None = None
+    """For an equiripple prototype: [0, edge], measured from a band's centre."""
+    stopband: BandList | None = None
+    """For an equiripple prototype: [edge, half the sample rate], measured from a band's centre."""
+    ripple_db: Decibels | None = None
+    """For an equiripple prototype: peak to peak, in the passband."""
     rolloff: Annotated[float, Field(ge=0.05, le=1)] | None = None
     """The transition band's width over the bands' spacing. Default: 0.5 for Nyquist, else 1."""
     prototype: NameOrTaps = None
@@ -93,6 +102,11 @@ class FilterBankKeys(Section):
         return self.bands // 2 if halved else self.decimate or self.bands
 
     @property
+    def frame_samples(self) -> int:
+        """The samples of the wide band for each frame of bands."""
+        return self.bands if self.modulation == "mdft" else self.step
+
+    @property
     def given_bands(self) -> list[int]:
         """The bands that a frame holds, in their order."""
         return list(self.select or range(self.bands // 2 if self.one_sided else self.bands))
@@ -103,9 +117,15 @@ class FilterBankKeys(Section):
         return self.prototype if isinstance(self.prototype, tuple) else None
 
     @property
+    def has_mask(self) -> bool:
+        """Whether any of the keys for an equiripple prototype is given."""
+        return any(key is not None for key in (self.passband, self.stopband, self.ripple_db))
+
+    @property
     def is_nyquist(self) -> bool:
         """Whether the prototype to be designed is an M-th band filter."""
-        return self.prototype == "nyquist" or (self.prototype is None and self.modulation == "dft")
+        is_default = self.prototype is None and self.modulation == "dft" and not self.has_mask
+        return is_default or self.prototype == "nyquist"
 
     @property
     def edge(self) -> float:
@@ -114,11 +134,55 @@ class FilterBankKeys(Section):
         return (1 + (self.rolloff or usual_rolloff)) / 2
 
 
+class BankOutput(Output):
+    complex: bool | None = None
+    """false: DFT or MDFT synthesis gives a real signal. Default: complex, unless one_sided."""
+
+
 class FilterBankSpec(Spec):
     kind: Literal["filter-bank"] = "filter-bank"
     filter: FilterBankKeys
 
+    output: BankOutput = BankOutput()  # pyright: ignore[reportIncompatibleVariableOverride]
+
     has_bands_in_lanes: ClassVar[bool] = True
+
+    @property
+    def wide_band_nyquist(self) -> float:
+        """Of the signal that holds all bands, in the unit of the spec's frequencies."""
+        keys = self.filter
+        if keys.core_side != "synthesis" or not self.sample_rate:
+            return self.nyquist
+        return self.nyquist * keys.frame_samples / len(keys.given_bands)
+
+    @property
+    def mask(self) -> Mask | None:
+        """What the prototype must stay inside, if the spec gives bands."""
+        keys = self.filter
+        if not keys.has_mask:
+            return None
+        levels = {key: getattr(keys, key) for key in ("ripple_db", "attenuation_db")}
+        bands = BandKeys.model_construct(
+            None,
+            passband=keys.passband,
+            stopband=keys.stopband,
+            **{key: None if level is None else (level,) for key, level in levels.items()},
+        )
+        return Mask(bands.mask(self, self.wide_band_nyquist).bands, unity=not keys.given_taps)
+
+    @property
+    def stopband_edge(self) -> float:
+        """Where the prototype's stopband begins, in spacings from a band's centre."""
+        mask = self.mask
+        return mask.stopbands[0].low * self.filter.bands / 2 if mask else self.filter.edge
+
+    @property
+    def gives_real_signal(self) -> bool:
+        """Whether DFT or MDFT synthesis keeps only the real part."""
+        keys = self.filter
+        if self.output.complex is not None:
+            return not self.output.complex
+        return keys.one_sided or (keys.core_side == "both" and not self.input.complex)
 
     @property
     def has_dsp(self) -> bool:
@@ -155,6 +219,8 @@ class FilterBankSpec(Spec):
 
     def takes_lanes(self, lanes: int) -> bool:
         keys = self.filter
+        if keys.one_sided and keys.core_side == "synthesis":  # Each band makes two samples.
+            lanes *= 2
         halves = not keys.one_sided or lanes % 2 == 0
         return keys.modulation == "dft" and halves and math.gcd(keys.bands, keys.step) % lanes == 0
 
@@ -251,10 +317,11 @@ class FilterBankSpec(Spec):
     @model_validator(mode="after")
     def _bands_that_exist(self) -> Self:
         keys = self.filter
-        for key in "one_sided", "select":
-            if getattr(keys, key) and (keys.modulation, keys.core_side) != ("dft", "analysis"):
-                raise ValueError(f"filter.{key}: is for the analysis side of a DFT bank. Remove it")
-        if keys.one_sided and self.input.complex:
+        if keys.select and (keys.modulation, keys.core_side) != ("dft", "analysis"):
+            raise ValueError("filter.select: is for the analysis side of a DFT bank. Remove it")
+        if keys.one_sided and (keys.modulation != "dft" or keys.core_side == "both"):
+            raise ValueError("filter.one_sided: is for one side of a DFT bank. Remove it")
+        if keys.one_sided and self.input.complex and keys.core_side == "analysis":
             raise ValueError(
                 "filter.one_sided: a complex input has different bands on its two sides. Remove "
                 "the key, or input.complex"
@@ -270,6 +337,48 @@ class FilterBankSpec(Spec):
         return self
 
     @model_validator(mode="after")
+    def _an_output_that_exists(self) -> Self:
+        keys, wanted = self.filter, self.output.complex
+        if keys.modulation == "cosine":
+            possible = [self.input.complex]
+        elif keys.core_side == "analysis":
+            possible = [True]
+        else:
+            possible = [False] if keys.one_sided else [False, True]
+        if wanted is not None and wanted not in possible:
+            kind = "real" if wanted else "complex"
+            raise ValueError(f"output.complex: this bank's output is {kind}. Remove the key")
+        return self
+
+    @model_validator(mode="after")
+    def _a_mask_for_one_side(self) -> Self:
+        keys = self.filter
+        if not keys.has_mask:
+            return self
+        key = "passband" if keys.passband else "stopband" if keys.stopband else "ripple_db"
+        if keys.modulation != "dft":
+            raise ValueError(
+                f"filter.{key}: the prototype of this bank must cancel its aliasing. Remove the "
+                'bands, or use modulation = "dft"'
+            )
+        if keys.core_side == "both" or keys.reconstruction_db:
+            other = 'side = "both"' if keys.core_side == "both" else "reconstruction_db"
+            raise ValueError(
+                f"filter.{key}: bands are for one side, and promise no reconstruction. Remove "
+                f"them, or {other}"
+            )
+        for other in "rolloff", "prototype":
+            if isinstance(getattr(keys, other), float | str):
+                raise ValueError(f"filter.{other}: the bands shape the prototype. Remove the key")
+        mask = self.mask
+        if mask and (mask.shape != "low-pass" or mask.bands[0].low):
+            raise ValueError(
+                "filter.passband: a prototype is a low-pass. Give one passband, [0, edge], and one "
+                "stopband above it"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _lanes_that_fit(self) -> Self:
         keys, lanes = self.filter, self.hardware.samples_per_clock
         if lanes > 1 and keys.modulation != "dft":
@@ -277,10 +386,11 @@ class FilterBankSpec(Spec):
                 'hardware.samples_per_clock: only modulation = "dft" has lanes. Use that, or 1'
             )
         if lanes > 1 and not self.takes_lanes(lanes):
+            halving = " twice over" if keys.core_side == "synthesis" else ", and be even"
             usable = [1, *filter(self.takes_lanes, range(2, MOST_LANES + 1))]
             raise ValueError(
                 "hardware.samples_per_clock: must divide bands and decimate"
-                f"{', and be even' if keys.one_sided else ''}. Use {_one_of(usable)}"
+                f"{halving if keys.one_sided else ''}. Use {_one_of(usable)}"
             )
         if self.hardware.band_lanes is None:
             return self

@@ -9,11 +9,12 @@ import numpy as np
 
 from ....fixedpoint.datapath.datapath import Datapath
 from ....fixedpoint.graph.complexwire import ComplexWire
+from ....fixedpoint.graph.notation import Wire
 from ...parts.commutation import position
 from ...planning.assembly import Signal, datapath, input_stream
 from ...planning.frames.dft import Points
 from ...planning.frames.products import Cycle
-from ...planning.frames.stages import StageChain, cheapest, framed
+from ...planning.frames.stages import Stage, StageChain, cheapest, framed
 from .bank import Bank
 from .branches import (
     analysis_branches,
@@ -24,7 +25,7 @@ from .branches import (
 )
 from .quantize import WordLengths
 from .spec import FilterBankSpec
-from .transform import direct_sums, ffts, real_fft
+from .transform import direct_sums, ffts, paired_ffts, real_fft
 
 
 def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple[Datapath, int]:
@@ -32,7 +33,9 @@ def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple
     side, point = spec.filter.core_side, words.point
     stages = StageChain(
         spec,
-        framed(spec, input_stream(spec), bank.bands if side == "synthesis" else 0),
+        framed(
+            spec, input_stream(spec), len(spec.filter.given_bands) if side == "synthesis" else 0
+        ),
         twiddle_bits=words.twiddle_bits,
         multiplierless=spec.multiplierless,
         clocks=spec.clocks_per_step,
@@ -57,9 +60,10 @@ def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple
     band_bits = stages.word.bits
     if bank.modulation == "cosine":
         stages = _cosine_synthesis(stages, bank, point)
+    elif spec.filter.one_sided:
+        stages = _real_synthesis(stages, bank, point)
     else:
-        is_real = side == "both" and not spec.input.complex
-        stages = _dft_synthesis(stages, bank, point, ceiling, is_real)
+        stages = _dft_synthesis(stages, bank, point, ceiling, spec.gives_real_signal)
     return datapath(spec, *stages.finished(bands=0)), band_bits
 
 
@@ -71,6 +75,10 @@ def _noise_point(point: int, terms: int) -> int:
 def _polyphase(taps: np.ndarray, period: int) -> np.ndarray:
     """The taps of each of `period` branches: [tap, branch]."""
     return np.pad(taps, (0, -len(taps) % period)).reshape(-1, period)
+
+
+def _as_real(lanes: list[Signal]) -> list[Wire]:
+    return [ComplexWire.of(lane).real for lane in lanes]
 
 
 def _as_complex(lanes: list[Signal]) -> list[ComplexWire]:
@@ -101,9 +109,9 @@ def _dft_analysis(
         return stages
 
     if keys.select:
-        return _selected(commutated(), bands, np.array(keys.select), inner_point)
+        return _selected(commutated(), bands, np.array(keys.select), inner_point, band_point)
     if keys.one_sided:
-        return real_fft(commutated(), bands, inner_point)
+        return real_fft(commutated(), bands, inner_point, band_point)
 
     needs_commutator = bank.step < bands or stages.channels > 1 or lanes != stages.lanes
     fronts = [] if needs_commutator else [late_analysis_branches(stages, taps, inner_point(bands))]
@@ -115,11 +123,13 @@ def _dft_analysis(
     return stages
 
 
-def _selected(stages: StageChain, bands: int, wanted: np.ndarray, point: Points) -> StageChain:
+def _selected(
+    stages: StageChain, bands: int, wanted: np.ndarray, point: Points, band_point: int | None
+) -> StageChain:
     """Only the `wanted` bands, one a beat, from the FFT or from direct sums."""
 
     def picked(stages: StageChain, bins: np.ndarray) -> StageChain:
-        stages.round(None, _as_complex)
+        stages.round(band_point, _as_complex)
         beat, lane = np.divmod(np.argsort(bins.ravel())[wanted], stages.lanes)
         stages.clocks = 1
         stages.reorder(np.tile(len(bins) - 1 - beat, (stages.lanes, 1, 1)), len(bins))
@@ -131,7 +141,7 @@ def _selected(stages: StageChain, bands: int, wanted: np.ndarray, point: Points)
     if len(wanted) > bands.bit_length():
         return cheapest(ways)
     turns = np.outer(wanted, np.arange(bands)) % bands / bands
-    by_sums = direct_sums(stages, np.exp(-2j * np.pi * turns), point(1) + 1, None)
+    by_sums = direct_sums(stages, np.exp(-2j * np.pi * turns), point(1) + 1, band_point)
 
     def effort(chain: StageChain) -> tuple[int, int]:
         path = Datapath(tuple(chain.blocks))
@@ -172,22 +182,56 @@ def _dft_synthesis(
     stages: StageChain, bank: Bank, point: int, ceiling: float, is_real: bool
 ) -> StageChain:
     """FFT, its bins read backwards to make it the inverse, and polyphase branches that overlap."""
-    bands, prototype = bank.bands, bank.synthesis
-    taps = _polyphase(prototype.taps * bank.synthesis_gain, bands)
 
     def wanted_parts(words: list[Signal]) -> list[Signal]:
         return [y.real if is_real else y for y in _as_complex(words)]
 
     def overlapped(stages: StageChain, bins: np.ndarray) -> StageChain:
         stages.round(point + 1, wanted_parts)
-        if prototype.shaping is not None:
-            stages = shaping(stages, prototype.shaping, bands, point + 1)
-        return synthesis_branches(stages, bins, taps, bank.step, bank.total_delay)
+        return _overlapped(stages, bank, point, (bank.total_delay - bins) % bank.bands)
 
     if bank.modulation == "mdft":
-        _separate(stages, bands)
-    ways = ffts(stages, bands, lambda size: _noise_point(point, size), ceiling)
+        _separate(stages, bank.bands)
+    ways = ffts(stages, bank.bands, lambda size: _noise_point(point, size), ceiling)
     return cheapest(overlapped(*way) for way in ways)
+
+
+def _real_synthesis(stages: StageChain, bank: Bank, point: int) -> StageChain:
+    """From the bands below half the rate, by an FFT whose bins each hold two samples. Those leave
+    one after the other where there is time, and else in twice the lanes."""
+    bands, delay = bank.bands, bank.total_delay
+    # Sample n takes word (delay - n) mod M, and each even one shares a bin with the next.
+    neighbour = 1 if delay % 2 else -1
+    takes_turns = stages.lanes == 1 and (stages.clocks > 1 or bank.step % 2 == 1)
+
+    def pairs(words: list[Signal]) -> list[Signal]:
+        parts = [(z.real, z.imag) for z in _as_complex(words)]
+        return [sample for pair in parts for sample in pair[::-neighbour]]
+
+    def overlapped(stages: StageChain, bins: np.ndarray) -> StageChain:
+        stages.round(point + 1, _as_complex)
+        pair_numbers = (delay // 2 - bins) % (bands // 2)
+        if not takes_turns:
+            return _overlapped(stages, bank, point, pair_numbers, pairs)
+        stages.clocks = max(stages.clocks // 2, 1)
+        stages.reorder([[np.repeat(np.arange(len(bins))[::-1], 2)]], len(bins))
+        stages.exact(lambda lanes: [Cycle(2).picked(np.arange(2), _as_real(pairs(lanes)))])
+        return _overlapped(stages, bank, point, (2 * pair_numbers + np.arange(2)).reshape(-1, 1))
+
+    ways = paired_ffts(stages, bands, lambda size: _noise_point(point, size), neighbour)
+    return cheapest(overlapped(*way) for way in ways)
+
+
+def _overlapped(
+    stages: StageChain, bank: Bank, point: int, samples: np.ndarray, unpacked: Stage | None = None
+) -> StageChain:
+    """The filters of the synthesis side. The frames hold the words for these output `samples`,
+    modulo M, or for these pairs of them, which are then `unpacked`."""
+    prototype = bank.synthesis
+    if prototype.shaping is not None:
+        stages = shaping(stages, prototype.shaping, samples.size, point + 1)
+    taps = _polyphase(prototype.taps * bank.synthesis_gain, bank.bands)
+    return synthesis_branches(stages, samples, taps, bank.step, unpacked)
 
 
 class _FoldedCosines(NamedTuple):

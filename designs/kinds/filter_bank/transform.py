@@ -28,50 +28,91 @@ def ffts(
     return [*streaming_dft.candidates(dft), *in_place_dft.candidates(dft)]
 
 
-def real_fft(stages: StageChain, size: int, point: Points) -> StageChain:
-    """The lower half of the DFT of real words, in order and as the core's output.
+def real_fft(stages: StageChain, size: int, point: Points, band_point: int | None) -> StageChain:
+    """The lower half of the DFT of real words, in order. It is rounded to `band_point` or, with
+    None, to the core's output.
 
     Even and odd words are the two parts of a transform Z of half the size. Bin k is then
     (Z[k] + Z*[-k]) / 2 plus (Z[k] - Z*[-k]) / 2j times a twiddle factor (Cooley and others, 1970).
     """
     _pack_pairs(stages)
-    half, lanes = size // 2, stages.lanes
-    rising = np.arange(half).reshape(-1, lanes)
+    half = size // 2
 
     def unpacked(stages: StageChain, bins: np.ndarray) -> StageChain:
         stages.round(point(2) + 1)
-        stages.permute(bins, np.hstack([rising, half - 1 - rising])[None])
-        _unpack(stages, -1j * roots(rising.T, size))
+        numbers = _beside_mirror_images(stages, bins)
+        _untangle(stages, -1j * roots(numbers, size), band_point, is_spectrum=False)
         return stages
 
     return cheapest(unpacked(*way) for way in ffts(stages, half, lambda rest: point(2 * rest)))
 
 
+def paired_ffts(stages: StageChain, size: int, point: Points, neighbour: int) -> list[MappedDft]:
+    """The same backwards: from the bands below `size` / 2 of a real signal to the real DFT of all
+    its bands, v. Bin n holds v[2n] and, as its imaginary part, v[2n + `neighbour`]."""
+    half = size // 2
+    numbers = _beside_mirror_images(stages, np.arange(half).reshape(-1, stages.lanes))
+    _untangle(stages, 1j * roots(neighbour * numbers, size), point(half), is_spectrum=True)
+    return ffts(stages, half, point)
+
+
+def _beside_mirror_images(stages: StageChain, held: np.ndarray) -> np.ndarray:
+    """Put each frame in rising order, and in as many further lanes in falling order. Returns the
+    numbers of the first: [lane, beat]."""
+    rising = np.arange(held.size).reshape(held.shape)
+    if stages.lanes > 1 and np.array_equal(held, rising):  # Each lane has its mirror in another.
+        ages = np.arange(len(held))
+        stages.reorder([[ages[::-1]]] * stages.lanes + [[ages]] * stages.lanes, len(held))
+        half = stages.lanes // 2
+        stages.exact(lambda lanes: lanes[:half] + lanes[half:][::-1])
+    else:
+        stages.permute(held, np.hstack([rising, held.size - 1 - rising])[None])
+    return rising.T
+
+
 @within_budget
-def _unpack(stages: StageChain, exact: np.ndarray) -> None:
-    """The lanes hold Z in rising and then in falling order. `exact` is [lane, beat]."""
+def _untangle(
+    stages: StageChain, exact: np.ndarray, point: int | None, *, is_spectrum: bool
+) -> None:
+    """(z[k] + z*[-k]) + (z[k] - z*[-k]) times the factors `exact`[lane, beat]. The lanes hold z in
+    rising and then in falling order.
+
+    If z is a transform, it is its own mirror image at 0, and the result is halved. If it
+    `is_spectrum`, band 0 is real and has the empty band at half the rate opposite.
+    """
     lanes, beats = exact.shape
     cycle, word = Cycle(beats), holding(2 * stages.peak, stages.word.fraction_bits)
-    factors = on_grid(exact, stages.twiddle_point)
+    factors, scale = on_grid(exact, stages.twiddle_point), 1 if is_spectrum else 0.5
 
-    def unpacked(words: list[Signal]) -> list[ComplexWire]:
-        # Z[-k] has come one place sooner than Z[k], but for Z[0].
-        rising, falling = ([*map(ComplexWire.of, run)] for run in (words[:lanes], words[lanes:]))
-        is_later, before = (np.arange(cycle.beats) > 0).astype(int), falling[-1].delayed()
-        first = ComplexWire(
-            cycle.picked(is_later, [rising[0].real, before.real]),
-            cycle.picked(is_later, [rising[0].imag, before.imag]),
+    def at_first(first: ComplexWire, later: ComplexWire) -> ComplexWire:
+        is_later = (np.arange(beats) > 0).astype(int)
+        return ComplexWire(
+            cycle.picked(is_later, [first.real, later.real]),
+            cycle.picked(is_later, [first.imag, later.imag]),
         )
+
+    def untangled(words: list[Signal]) -> list[ComplexWire]:
+        rising, falling = ([*map(ComplexWire.of, run)] for run in (words[:lanes], words[lanes:]))
+        # z[-k] has come one place sooner than z[k], but for z[0].
+        opposite = at_first(rising[0] * 0 if is_spectrum else rising[0], falling[-1].delayed())
+        if is_spectrum:
+            rising[0] = at_first(ComplexWire.of(rising[0].real), rising[0])
         results = []
-        for z, mirrored, row in zip(rising, [first, *falling[:-1]], factors, strict=True):
+        for z, mirrored, row in zip(rising, [opposite, *falling[:-1]], factors, strict=True):
             even, odd = z + mirrored.conjugate(), (z - mirrored.conjugate()).named("odd_words")
-            results.append((even + stages.products.rotated(odd, word, row, cycle)) * 0.5)
+            results.append((even + stages.products.rotated(odd, word, row, cycle)) * scale)
         return results
 
-    proof = ArguedBound(1 + math.sqrt(2), float(np.abs(factors - exact).max()) * stages.peak, 0)
-    multiplies = any(map(stages.products.needs_multiplier, factors))
+    # A transform's peak is of its magnitude, and that of given bands is of each part.
+    magnitude = stages.peak * (math.sqrt(2) if is_spectrum else 1)
+    factor_error = 2 * scale * float(np.abs(factors - exact).max()) * magnitude
     stages.rounded(
-        unpacked, None, proof, 2 * stages.peak, multiplies=multiplies, title="Bands of a real input"
+        untangled,
+        point,
+        ArguedBound(2 * scale * (1 + math.sqrt(2)), factor_error, 0),
+        4 * scale * magnitude,
+        multiplies=any(map(stages.products.needs_multiplier, factors)),
+        title="Pairs of real samples" if is_spectrum else "Bands of a real input",
     )
 
 

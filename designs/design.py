@@ -172,9 +172,22 @@ class Design(Tagged, ABC):
         return signals
 
     @property
+    def pace_check(self) -> Check | None:
+        """Whether the core keeps up with `sample_rate` on `clock`, where the spec gives both."""
+        path, clocks = self.datapath, self.spec.clocks_per_beat
+        if clocks is None:
+            return None
+        available = clocks * path.input.lanes
+        return Check("Clocks for each input beat", float(path.interval), float(available))
+
+    def all_checks(self) -> list[Check]:
+        """The kind's, and the pace."""
+        return [*self.checks(), *filter(None, [self.pace_check])]
+
+    @property
     def meets_spec(self) -> bool:
         """Whether every check passes."""
-        return all(check.passed for check in self.checks())
+        return all(check.passed for check in self.all_checks())
 
     @property
     def error_bound_lsb(self) -> float | None:

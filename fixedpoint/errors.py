@@ -8,7 +8,14 @@ class TapsmithError(Exception):
 
 
 class BadInput(TapsmithError, ValueError):
-    """A spec, a file or an argument cannot be used as it is."""
+    """A spec, a file or an argument cannot be used as it is.
+
+    `key` is the spec key that is to blame, if one is. It starts the message.
+    """
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(f"{key}: {message}" if key else message)
+        self.key = key
 
 
 class MissingTool(TapsmithError):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 from amaranth import Cat, Module, Mux, ResetSignal, Signal, Value
@@ -12,11 +14,14 @@ from ..fixedpoint.datapath.datapath import Datapath, block_names
 from ..fixedpoint.datapath.registers import RegisterMap
 from ..fixedpoint.datapath.streams import Field, Stream, Word
 from .axi_lite import RegisterFile, axi_lite_signature
+from .blocks.circuit import CircuitComponent
+from .blocks.mac import MacFirComponent
 from .labels import heading
 from .latency import latency_clocks
 from .registers import Count, later
 from .streams import (
     BlockComponent,
+    Stall,
     forward,
     join,
     payload_shape,
@@ -24,6 +29,11 @@ from .streams import (
     shape_of,
     split,
 )
+
+#: So many blocks in a row may each put a gate in the path of `ready`.
+_MOST_READY_GATES = 2
+#: The blocks whose `valid` comes out of registers alone.
+_PIPELINES = CircuitComponent, MacFirComponent
 
 
 def payload_words(beat: Stream) -> list[Word]:
@@ -60,6 +70,8 @@ class CoreComponent(wiring.Component):
         self.datapath = datapath
         # Without back-pressure the beats are spaced so that no block ever refuses one.
         self.blocks = [BlockComponent.of(block, datapath.backpressure) for block in datapath.blocks]
+        if datapath.shares_skid:
+            _share_skids(datapath, self.blocks)
         self.latency = latency_clocks(datapath, self.blocks)
 
         def port(beat: Stream) -> stream.Signature:
@@ -160,6 +172,20 @@ def _top_bits_inverted(words: list[Word], payload: ValueLike) -> Value:
         Cat(value[:-1], ~value[-1]) if word.field.role == "data" and word.format.signed else value
         for word, value in zip(words, split(words, payload), strict=True)
     )
+
+
+def _share_skids(datapath: Datapath, blocks: Sequence[BlockComponent]) -> None:
+    """Take the skid register from each block that can wait for the next without one. Before a block
+    that takes its time, that needs beats to come no faster than they are taken."""
+    is_evenly_paced = datapath.initiation_interval == math.ceil(datapath.interval)
+    gates = 0
+    for block, following in reversed(list(pairwise(blocks))):
+        if following.always_ready:
+            block.stall = Stall.TOGETHER
+        elif is_evenly_paced and gates < _MOST_READY_GATES and isinstance(block, _PIPELINES):
+            block.stall, gates = Stall.WHEN_REFUSED, gates + 1
+        else:
+            gates = 0
 
 
 def _take(m: Module, source: stream.Interface, sink: stream.Interface, payload: Value) -> None:

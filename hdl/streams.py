@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Sequence
+from enum import Enum
 from typing import ClassVar
 
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
@@ -63,11 +64,23 @@ def forward(m: Module, source: stream.Interface, sink: stream.Interface) -> None
     m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
 
 
+class Stall(Enum):
+    """How a pipeline waits for the block after it."""
+
+    #: A refused beat waits in a register, and the pipeline stops a clock later.
+    SKID = "skid"
+    #: It stops whenever that block does, which takes no logic.
+    TOGETHER = "together"
+    #: It stops on the clocks on which that block refuses a beat.
+    WHEN_REFUSED = "when refused"
+
+
 class BlockComponent(wiring.Component):
     """The hardware of one block: `class FftComponent(BlockComponent, block=Fft)`.
 
     `s_axis` and `m_axis` carry the block's streams. `m_axis.ready` must have no combinational path
-    to `s_axis.ready`. Where `stalls` is false, `m_axis.ready` is always high and may be ignored.
+    to `s_axis.ready`, unless `stall` is changed. Where `stalls` is false, `m_axis.ready` is always
+    high and may be ignored.
     """
 
     s_axis: stream.Interface
@@ -88,6 +101,8 @@ class BlockComponent(wiring.Component):
     beats_before_burst: int = 1
     #: The beats that it waits for, and those that it then gives at `burst_clocks`, time after time.
     round_beats: tuple[int, int] | None = None
+    #: How `send` waits. A core may change it, for any block but its last.
+    stall: Stall = Stall.SKID
     _classes: ClassVar[dict[type[Block], type[BlockComponent]]] = {}
 
     def __init_subclass__(cls, block: type[Block]) -> None:
@@ -117,9 +132,11 @@ class BlockComponent(wiring.Component):
         return split(self.block.input.words, self.s_axis.payload)
 
     def advance_signal(self) -> Value:
-        """The clock enable of a pipeline that ends in `send`: a register, or a constant 1."""
+        """The clock enable of a pipeline that ends in `send`: a signal, or a constant 1."""
         if not self.stalls:
             return Const(1)
+        if self.stall is not Stall.SKID:
+            return noted(Signal(name="advance"), "Low while the next block holds this one back")
         return noted(Signal(init=1, name="advance"), "Low while a refused beat waits in `skid`")
 
     def take_every(self, m: Module, clocks: int, advance: Value) -> Value:
@@ -135,14 +152,28 @@ class BlockComponent(wiring.Component):
             m.d.sync += is_free.eq(Mux(is_free, ~self.s_axis.valid, rest == 0))
         return self.s_axis.valid & is_free
 
+    def answer(self, m: Module, values: Sequence[Value], is_done: Value, gives: Value) -> None:
+        """Drive both streams of a block that works on one beat at a time, and whose results stay in
+        its registers until the next. If it `gives` on the clock with `is_done` high, they leave."""
+        heading(m, "The handshake: one beat at a time")
+        is_idle, has_output = Signal(init=1), Signal()
+        leaves = has_output & self.m_axis.ready if self.stalls else has_output
+        m.d.sync += is_idle.eq(Mux(is_idle, ~self.s_axis.valid, leaves | (is_done & ~gives)))
+        m.d.sync += has_output.eq(gives | (has_output & ~leaves))
+        m.d.comb += [self.s_axis.ready.eq(is_idle), self.m_axis.valid.eq(has_output)]
+        m.d.comb += Value.cast(self.m_axis.payload).eq(join(self.block.output.words, values))
+
     def send(self, m: Module, values: Sequence[Value], valid: Value, advance: Value) -> None:
         """Drive `m_axis` from the last stage of a pipeline that moves on when `advance` is high.
 
         A beat that the sink refuses waits in a skid register, and `advance` falls a clock later.
         """
         payload, port = join(self.block.output.words, values), Value.cast(self.m_axis.payload)
-        if not self.stalls:
+        if not self.stalls or self.stall is not Stall.SKID:
             m.d.comb += [port.eq(payload), self.m_axis.valid.eq(valid)]
+            if self.stalls:
+                is_empty = ~valid if self.stall is Stall.WHEN_REFUSED else 0
+                m.d.comb += advance.eq(self.m_axis.ready | is_empty)
             return
         heading(m, "The skid register, which holds an output beat that the sink refused")
         skid = Signal(len(payload), reset_less=True)

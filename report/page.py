@@ -119,6 +119,6 @@ def card(design: Design, cost: dict[str, int], diagram: bytes) -> str:
     """A piece of HTML for a notebook: the summary, the response and the datapath."""
     plots = [exhibit for exhibit in design.exhibits() if isinstance(exhibit, Plot)]
     images = [*(draw(plot, width_inches=8) for plot in plots[:1]), diagram]
-    text = f"{design.summary()}; {cost_line(cost)}; {verdict(design.checks())}"
+    text = f"{design.summary()}; {cost_line(cost)}; {verdict(design.all_checks())}"
     pictures = "".join(f'<img src="{data_url(svg)}" style="max-width: 100%"><br>' for svg in images)
     return f"<p><b>{escape(design.spec.name)}</b>: {escape(text)}</p>{pictures}"

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -170,10 +169,8 @@ def inner_fraction_bits(spec: Spec, gain_after: float, roundings: int = 1) -> in
     return output.fraction_bits + math.ceil(math.log2(gain_after * roundings / 2 / INNER_ERROR_LSB))
 
 
-def linked_blocks(
-    spec: Spec, links: Sequence[Link], source: Stream | None = None, rate: Fraction = Fraction(1)
-) -> list[Block]:
-    """The blocks of FIR filters in a row. `source` has `rate` samples for each of the core's."""
+def linked_blocks(spec: Spec, links: Sequence[Link], source: Stream | None = None) -> list[Block]:
+    """The operations of FIR filters in a row."""
     blocks: list[Block] = []
     for number, link in enumerate(links, start=1):
         gain_after = math.prod(later.worst_gain for later in links[number:])
@@ -186,7 +183,5 @@ def linked_blocks(
             stretch=link.stretch,
             source=blocks[-1].output if blocks else source or input_stream(spec),
             fraction_bits=None if number == len(links) else inner_point,
-            clocks=spec.hardware.clocks_at(rate),
         )
-        rate *= Fraction(link.up, link.down)
     return blocks

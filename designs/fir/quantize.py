@@ -11,6 +11,7 @@ import numpy as np
 from ...fixedpoint import progress
 from ...fixedpoint.errors import UnmetSpec
 from ..measures.mask import fir_response
+from ..planning.outlook import gets_multipliers, has_spare_clocks, takes_turns
 from ..spec.keys import Spec
 from .candidates import TapRequirements, TapSearch
 from .fixedtaps import FixedTaps
@@ -63,9 +64,9 @@ def tap_search(spec: Spec) -> TapSearch | None:
     """The search that a spec asks for, or None where cheap taps would save nothing."""
     hardware, wanted = spec.hardware, spec.coefficients
     search = TapSearch(hardware.minimize or "adders", wanted.effort, wanted.bits, spec.input.bits)
-    if hardware.reload or (hardware.clocks_per_sample > 1 and hardware.dsp_blocks != 0):
+    if hardware.reload or (has_spare_clocks(spec) and takes_turns(spec)):
         return None
-    if hardware.multipliers == "dsp" and hardware.dsp_blocks is None:
+    if gets_multipliers(spec):
         has_blocks = hardware.technology.dsp is not None
         return (
             replace(search, technology=hardware.technology, real_multipliers=True)

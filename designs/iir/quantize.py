@@ -1,7 +1,7 @@
 """From float sections to the cheapest quantized cascade that meets a target.
 
 cascade = quantize(spec, sos, tolerance=1e-3)
-block = circuit_block(spec, on_each_part(cascade))
+operation = flow(spec, on_each_part(cascade))
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from ...fixedpoint.passes.precision import choose_precision
 from ...fixedpoint.words.csd import csd_weight, odd_part
 from ...fixedpoint.words.formats import Format
 from ..planning.assembly import INNER_ERROR_LSB, constant_multipliers
+from ..planning.outlook import gets_multipliers, has_spare_clocks, shares_adders
 from ..search.region import Price, Region, RegionSearch, rounded_apart, roundings_apart
 from ..search.rounding import to_significant
 from ..spec.keys import Spec
@@ -69,9 +70,9 @@ def quantize(
 
 def price_for(spec: Spec) -> Price:
     """A coefficient's adders, and a little for each bit, which widens them."""
-    multipliers, most = spec.hardware.multipliers, spec.coefficients.bits or 54
+    most = spec.coefficients.bits or 54
     # A shared multiplier is as wide as the longest coefficient.
-    per_bit = 0.5 if spec.hardware.clocks_per_sample > 1 else 0.04
+    per_bit = 0.5 if has_spare_clocks(spec) else 0.04
 
     @cache
     def price(value: float) -> float:
@@ -80,9 +81,9 @@ def price_for(spec: Spec) -> Price:
             return math.inf
         if not odd:  # It saves the adder that would have taken its product.
             return -1.0
-        if multipliers == "dsp":
+        if gets_multipliers(spec):
             return 2.0 * (odd > 1) + 0.1 * odd.bit_length()
-        shares = multipliers == "adders" and odd.bit_length() <= _TABLED_BITS
+        shares = shares_adders(spec) and odd.bit_length() <= _TABLED_BITS
         adders = constant_cost(odd) if shares else csd_weight(odd) - 1
         return adders + per_bit * odd.bit_length()
 
@@ -186,7 +187,7 @@ def estimates(
     spec: Spec, sos: np.ndarray, target: SosTarget, structures: Sequence[str]
 ) -> dict[str, tuple[Estimate, ...]]:
     """Each section's cost in each structure, at about the accuracy that `target` needs."""
-    if spec.hardware.multipliers != "dsp":
+    if not gets_multipliers(spec):
         spec = spec.for_part(hardware={"multipliers": "csd"})
     table, price = {}, price_for(spec.for_part(coefficients={"bits": None}))
     for structure in structures:
@@ -229,7 +230,7 @@ def shortlist(spec: Spec, table: dict[str, tuple[Estimate, ...]]) -> list[tuple[
     mixed = tuple(min(table, key=lambda name: table[name][k].size) for k in range(count))
     ranked = sorted(table, key=lambda name: sum(part.size for part in table[name]))
     choices = [mixed, *((name,) * count for name in ranked)]
-    if spec.hardware.clocks_per_sample > 1 and "direct-1" in table:
+    if has_spare_clocks(spec) and "direct-1" in table:
         choices.insert(0, ("direct-1",) * count)
     return list(dict.fromkeys(choices))
 
@@ -243,7 +244,7 @@ def cheapest_cascade(
 ) -> Cascade | None:
     """The smallest of the first few `choices` of structures for which the search succeeds."""
     # A shared multiplier is best served by direct form I, with one sum to a section.
-    shared = spec.hardware.clocks_per_sample > 1
+    shared = has_spare_clocks(spec)
     count = 1 if shared else _FINALISTS[spec.coefficients.effort]
     results = (
         searched(spec, float_cascade(sos, names), target, free_gain)

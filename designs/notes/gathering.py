@@ -28,4 +28,10 @@ def notes_for(design: Design) -> tuple[str, ...]:
 def _gathered(design: Design) -> tuple[str, ...]:
     """The kind's notes, then the clock, what is lost, and the keys that had no effect."""
     idle = map(WarningNote, idle_notes(design).values())
-    return *design.notes(), *pace_notes(design), *loss_notes(design), *idle
+    return (
+        *design.notes(),
+        *design.datapath.choices,
+        *pace_notes(design),
+        *loss_notes(design),
+        *idle,
+    )

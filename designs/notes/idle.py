@@ -7,7 +7,7 @@ from ...fixedpoint.datapath.blocks.commutators import Scatter
 from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.datapath.blocks.repeat import Repeat
 from ...fixedpoint.datapath.blocks.rotator import Rotator
-from ...fixedpoint.datapath.blocks.sequenced import SequencedBlock
+from ...fixedpoint.datapath.datapath import Block
 from ..design import Design
 from ..spec.keys import Section, Spec
 
@@ -33,18 +33,20 @@ def idle_notes(design: Design) -> dict[str, str]:
 def _idle_hardware_keys(design: Design) -> dict[str, str]:
     """What the blocks show, whatever the kind."""
     hardware, datapath, reasons = design.spec.hardware, design.datapath, {}
-    if any(isinstance(block, MacFir | SequencedBlock) for block in datapath.members):
-        shared = "has no effect on time-shared arithmetic"
-        reasons["pipeline"] = f"{shared}, whose memories and multipliers need their registers"
-        if hardware.multipliers != "dsp":
-            reasons["multipliers"] = f"{shared}, which takes real multipliers"
+    members = [getattr(block, "inner", block) for block in datapath.members]
+    if any(isinstance(block, MacFir) or _is_program(block) for block in members):
+        reasons["pipeline"] = "has no effect on time-shared arithmetic, which needs its registers"
     elif all(
         isinstance(b, CircuitBlock | Scatter | Repeat | Rotator) and b.interval == max(b.rate, 1)
         for b in datapath.members
     ):
-        reasons["clocks_per_sample"] = "shares nothing here: this core is built in parallel"
-        if hardware.multipliers == "dsp" and not datapath.multipliers:
-            reasons["multipliers"] = "has no effect: every constant here is a power of two"
-    if hardware.dsp_blocks and not datapath.multipliers:
-        reasons["dsp_blocks"] = "has no effect: every constant here is a power of two"
-    return {f"hardware.{key}": reason for key, reason in reasons.items()}
+        reasons["clocks_per_sample"] = "shares nothing here: this core is smallest in parallel"
+    if not datapath.multipliers:
+        needless = "has no effect: this core has no product that gains from a multiplier"
+        reasons["dsp_blocks"] = needless if hardware.dsp_blocks else ""
+        reasons["multipliers"] = needless if hardware.multipliers == "dsp" else ""
+    return {f"hardware.{key}": reason for key, reason in reasons.items() if reason}
+
+
+def _is_program(block: Block) -> bool:
+    return isinstance(block, CircuitBlock) and type(block) is not CircuitBlock

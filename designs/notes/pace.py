@@ -39,18 +39,17 @@ def _pace(spec: Spec) -> list[str]:
 
 
 def _shortfall(design: Design) -> list[str]:
-    spec, path = design.spec, design.datapath
-    available = spec.clocks_per_beat
-    if available is None or path.interval <= available * path.input.lanes:
+    check, hardware = design.pace_check, design.spec.hardware
+    if check is None or check.passed or hardware.clock is None:
         return []
-    return [
-        WarningNote(
-            f"The core cannot keep up with sample_rate: it takes a beat every "
-            f"{float(path.interval):g} clocks, "
-            f"and one comes every {float(available * path.input.lanes):.4g}. "
-            "Raise hardware.clock."
-        )
-    ]
+    needed = format_hertz(hardware.clock * check.achieved / check.limit)
+    cure = f"Raise hardware.clock to {needed}"
+    if hardware.clocks_per_sample > check.limit:
+        cure += ", or remove hardware.clocks_per_sample"
+    shortfall = (
+        f"it takes a beat every {check.achieved:g} clocks, and one comes every {check.limit:.4g}"
+    )
+    return [WarningNote(f"The core cannot keep up with sample_rate: {shortfall}. {cure}.")]
 
 
 def _pipeline(design: Design, clock: float) -> list[str]:

@@ -1,67 +1,33 @@
-"""From a structure to a block: the spec's formats, precision, multipliers and channels."""
+"""All that a kind needs of the planner: `flow` says what to compute, and `datapath` maps it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
 
-from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
-from ...fixedpoint.datapath.streams import Field, Stream
-from ...fixedpoint.errors import BadInput
-from ...fixedpoint.graph.circuit import Term
-from ...fixedpoint.graph.complexwire import ComplexWire
-from ...fixedpoint.graph.notation import Graph, Wire
+from ...fixedpoint.datapath.streams import Stream
 from ...fixedpoint.passes.lowering import Multipliers
 from ...fixedpoint.words.formats import Format
 from ..spec.keys import Spec
-from .joining import datapath
-from .lanes import unfolded
-from .mapping import Draft, constant_multipliers
-from .quantizing import INNER_ERROR_LSB, quantized, settled
+from .flows import Signal, Structure, flow, input_stream, narrowest_format, on_each_part
+from .operations import Flow
+from .planner import datapath, one_block
+from .quantizing import INNER_ERROR_LSB
+from .resources import constant_multipliers
 
 __all__ = [
     "INNER_ERROR_LSB",
+    "Flow",
+    "Signal",
+    "Structure",
     "circuit_block",
     "constant_multipliers",
     "datapath",
+    "flow",
     "input_stream",
+    "narrowest_format",
     "on_each_part",
 ]
-
-Signal = Wire | ComplexWire
-#: Takes a signal for each data field and setting of the input. Gives "y", or named outputs.
-Structure = Callable[..., Any]
-
-
-def input_stream(spec: Spec, settings: Sequence[Field] = ()) -> Stream:
-    """The stream that the spec's `[input]` and `[hardware]` tables describe."""
-    hardware = spec.hardware
-    fields = [Field("x", spec.input.format, spec.input.complex), *settings]
-    if hardware.user_bits:
-        fields.append(Field("user", Format(hardware.user_bits, signed=False), role="user"))
-        fields.append(Field("last", Format(1, signed=False), role="last"))
-    return Stream(tuple(fields), hardware.samples_per_clock, hardware.channels)
-
-
-def on_each_part(structure: Callable[..., Any]) -> Structure:
-    """A real structure, made to filter the two parts of a complex signal alike."""
-
-    def part_of(x: Any, part: str) -> Any:
-        return [getattr(lane, part) for lane in x] if isinstance(x, list) else getattr(x, part)
-
-    def joined(real: Any, imag: Any) -> Any:
-        if isinstance(real, Mapping):
-            return {name: joined(real[name], imag[name]) for name in real}
-        return list(map(joined, real, imag)) if isinstance(real, list) else ComplexWire(real, imag)
-
-    def either(x: Any, *settings: Wire) -> Any:
-        if isinstance(x[0] if isinstance(x, list) else x, Wire):
-            return structure(x, *settings)
-        return joined(*(structure(part_of(x, part), *settings) for part in ("real", "imag")))
-
-    return either
 
 
 def circuit_block(
@@ -78,93 +44,19 @@ def circuit_block(
     is_pipeline: bool = False,
     title: str = "",
 ) -> CircuitBlock:
-    """Build `structure`, which is written for one channel, as the spec asks.
-
-    `source` is the input stream, if not the spec's. Where it has lanes, the structure gets a list
-    of signals, the earliest first; it gives lists for an output with lanes. A structure that can
-    take the spec's own lanes is `parallel`, and any other is unfolded into them. `gives` says which
-    steps give an output.
-    `clocks` is how many there are for each step, if not the spec's `clocks_per_sample`: with
-    several, products share multipliers. With `is_pipeline` it never becomes a stored program, so
-    that another block can hold it. `title` names it in the diagram.
-
-    `formats` gives output fields a format other than the spec's. A number is the fraction bits of
-    a word as wide as it needs to be. None keeps every bit, at `full_fraction_bits` if given.
+    """`flow`, mapped at once to the cheapest single block for `clocks`, by default the spec's
+    `clocks_per_sample`. With `is_pipeline` it is no stored program, so another block can hold it.
     """
-    source = source or input_stream(spec)
-    channels = spec.hardware.channels
-    _refuse_unbuildable(spec, gives)
-    unfolds = spec.hardware.samples_per_clock > 1 and source.lanes > 1 and not parallel
-    words = replace(source, lanes=1).words if unfolds else source.words
-    graph = Graph()
-    wires = {word: graph.input(word.name, word.format) for word in words}
-
-    def signal_of(field: Field) -> Signal | list[Signal]:
-        parts = [wire for word, wire in wires.items() if word.field == field]
-        if field.limits:
-            low, high = (end * field.format.lsb for end in field.limits)
-            parts = [wire.clipped(low, high).named(f"{field.name}_in_range") for wire in parts]
-        lanes = list(map(ComplexWire, parts[::2], parts[1::2])) if field.complex else parts
-        return list(lanes) if len(lanes) > 1 else lanes[0]
-
-    result = structure(*(signal_of(f) for f in source.fields if f.role in ("data", "setting")))
-    named = result if isinstance(result, Mapping) else {"y": result}
-    signals = {name: y if isinstance(y, list) else [y] for name, y in named.items()}
-    lanes = len(next(iter(signals.values())))
-    wanted = {name: spec.output.format(spec.input.format) for name in signals} | dict(formats or {})
-    parts = [
-        (name, part)
-        for lane in range(lanes)
-        for name, y in signals.items()
-        for part in _parts(y[lane])
-    ]
-    sidebands = {
-        word.field: wire for word, wire in wires.items() if word.field.role in ("user", "last")
-    }
-
-    outputs = [quantized(spec, wire, wanted[name], name) for name, wire in parts]
-    circuit = graph.freeze([*outputs, *sidebands.values()])
-    circuit = settled(circuit, [wanted[name] for name, _ in parts] + [f.format for f in sidebands])
-    if unfolds:
-        if lanes > 1:
-            raise BadInput("hardware.samples_per_clock: this filter has no parallel form. Use 1.")
-        circuit, lanes, gives = unfolded(circuit, source, gives)
-        parts *= lanes
-    draft = Draft.of(spec, circuit, multipliers or constant_multipliers(spec), clocks)
-    mapped = draft.pipelined() if is_pipeline else draft.mapped()
-
-    fields = []
-    for name, lane_signals in signals.items():
-        word = wanted[name]
-        if not isinstance(word, Format):
-            pairs = zip(circuit.outputs, parts, strict=False)
-            terms = [term for term, (owner, _) in pairs if owner == name]
-            point = full_fraction_bits if word is None else word
-            word = narrowest_format(draft.analysis, terms, point, spec.output.signed)
-        fields.append(Field(name, word, isinstance(lane_signals[0], ComplexWire)))
-    output = Stream((*fields, *sidebands), lanes, source.frame)
-    gives = tuple(step for step in gives for _ in range(channels))
-    return mapped(source, output, gives=gives, title=title)
-
-
-def _parts(signal: Signal) -> list[Wire]:
-    return [signal] if isinstance(signal, Wire) else [signal.real, signal.imag]
-
-
-def narrowest_format(
-    analysis: Analysis, terms: Sequence[Term], fraction_bits: int | None, signed: bool
-) -> Format:
-    """The format that holds every value on these edges exactly."""
-    if fraction_bits is None:
-        fraction_bits = max(analysis.fraction_bits_of(term) for term in terms)
-    lsb = Format(1, fraction_bits).lsb
-    ends = [int(end / lsb) for term in terms for end in analysis.range_of(term)]
-    return Format.holding(min(ends), max(ends), fraction_bits, signed=signed)
-
-
-def _refuse_unbuildable(spec: Spec, gives: tuple[bool, ...]) -> None:
-    if spec.hardware.user_bits and not all(gives):
-        raise BadInput(
-            "hardware.user_bits: tuser and tlast travel only through single-rate cores. "
-            "Use user_bits = 0."
-        )
+    operation = flow(
+        spec,
+        structure,
+        source=source,
+        formats=formats,
+        gives=gives,
+        full_fraction_bits=full_fraction_bits,
+        multipliers=multipliers,
+        parallel=parallel,
+        clocks=clocks,
+        title=title,
+    )
+    return one_block(operation, is_pipeline)

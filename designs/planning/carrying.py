@@ -13,7 +13,7 @@ from ...fixedpoint.datapath.datapath import Block, Datapath
 from ...fixedpoint.datapath.streams import Field, Stream
 from ...fixedpoint.errors import BadInput
 from ..spec.keys import Spec
-from .joining import in_a_row
+from .planner import in_a_row, planned_apart
 
 
 def port_names(inputs: Sequence[Stream]) -> list[dict[str, str]]:
@@ -34,6 +34,8 @@ def carrying_settings(
         for stage, ports in zip(stages, names, strict=True)
     ]
     carried = [list(chain(*settings[number + 1 :])) for number in range(len(stages))]
+    if any(carried):  # A carrier holds blocks, so they are mapped before it is made.
+        stages = planned_apart(spec, stages)
     blocks: list[Block] = []
     for fields, group in groupby(zip(carried, stages, strict=True), key=lambda pair: pair[0]):
         row = [stage for _, stage in group]

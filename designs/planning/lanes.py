@@ -42,8 +42,9 @@ def unfolded(circuit: Circuit, source: Stream, gives: tuple[bool, ...]) -> Unfol
     result = graph.freeze([*(wire for lane in by_lane for wire in lane), *sidebands])
     if loop_depth(result) > loop_depth(circuit):
         raise BadInput(
-            "hardware.samples_per_clock: this filter has no parallel form, as each sample must go "
-            'round its loop before the next. Use 1, or kind = "iir", whose loops look ahead.'
+            "this filter has no parallel form, as each sample must go "
+            'round its loop before the next. Use 1, or kind = "iir", whose loops look ahead.',
+            key="hardware.samples_per_clock",
         )
     return Unfolded(result, len(by_lane), tuple(map(bool, kept_lanes(gives, source.lanes))))
 
@@ -58,6 +59,7 @@ def refuse_ragged_beats(lanes: int, fills_beats: Callable[[int], bool]) -> None:
         usable = filter(fills_beats, range(1, MOST_LANES + 1))
         nearest = min(usable, key=lambda other: (abs(other - lanes), -other))
         raise BadInput(
-            f"hardware.samples_per_clock: at this rate change, {lanes} samples a clock do not fill "
-            f"whole output beats. Use samples_per_clock = {nearest}."
+            f"at this rate change, {lanes} samples a clock do not fill "
+            f"whole output beats. Use samples_per_clock = {nearest}.",
+            key="hardware.samples_per_clock",
         )

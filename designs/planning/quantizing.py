@@ -31,6 +31,7 @@ def settled(circuit: Circuit, outputs: list[Format | int | None]) -> Circuit:
         return choose_precision(circuit, [2.0**-bits * INNER_ERROR_LSB for bits in points])
     if any(getattr(node, "fraction_bits", 0) is None for node in circuit.nodes):
         raise BadInput(
-            'output.bits: this filter rounds inside, so it has no "full" output. Give a number.'
+            'this filter rounds inside, so it has no "full" output. Give a number.',
+            key="output.bits",
         )
     return circuit

@@ -13,7 +13,7 @@ from ...fixedpoint.graph.notation import Wire
 from ...fixedpoint.words.formats import Format
 from ..parts.shaping import noise_shaped, pulse_density
 from ..planning.assembly import circuit_block, on_each_part
-from ..planning.mapping import signed_digits
+from ..planning.resources import signed_digits
 from ..spec.keys import Spec
 from .probing import bands_of
 

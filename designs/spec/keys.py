@@ -51,8 +51,8 @@ class Coefficients(Section):
     """Word length, sign included. Left out: the cheapest that meets the spec."""
     fraction_bits: FractionBits | None = None
     """The binary point of given coefficients."""
-    gain: Literal["unity", "free"] = "unity"
-    """"free" lets the search choose the passband gain."""
+    gain: Literal["unity", "free", "shifts"] = "unity"
+    """"free" lets the search choose the passband gain. "shifts": only they correct a CIC's."""
     effort: Effort = "normal"
     """How much work the searches do."""
 
@@ -167,9 +167,9 @@ class Hardware(Section):
     clock: Frequency | None = None
     """The speed to reach. With sample_rate it also sets clocks_per_sample or samples_per_clock."""
     dsp_blocks: Annotated[int, Field(ge=0)] | None = None
-    """A budget: the dearest products get DSP blocks, and the rest share an adder graph."""
-    multipliers: Literal["adders", "csd", "carry-save", "dsp"] = "adders"
-    """How products with constants are built."""
+    """A budget: the dearest products get DSP blocks, and the rest are made of adders."""
+    multipliers: Literal["auto", "adders", "csd", "carry-save", "dsp"] = "auto"
+    """"auto": whatever is cheapest on the target. "adders" and "csd": no multiplier at all."""
     minimize: Goal | None = None
     """What adder graphs save first. Default: adders from bands, cells from given taps."""
     pipeline: Literal["full", "none"] | Count = "full"
@@ -203,7 +203,7 @@ class Hardware(Section):
             raise ValueError(
                 "samples_per_clock and clocks_per_sample cannot both be above 1. Keep one of them"
             )
-        if self.dsp_blocks and self.multipliers not in ("adders", "dsp"):
+        if self.dsp_blocks and self.multipliers == "carry-save":
             raise ValueError(
                 f'dsp_blocks cannot be spent with multipliers = "{self.multipliers}". Use "adders"'
             )
@@ -300,6 +300,8 @@ class Spec(Section):
 
     #: Whether the kind takes `hardware.band_lanes`.
     has_bands_in_lanes: ClassVar[bool] = False
+    #: Whether it takes `coefficients.gain = "shifts"`.
+    has_gain_by_shifts: ClassVar[bool] = False
 
     if TYPE_CHECKING:
         kind: Any
@@ -386,6 +388,11 @@ class Spec(Section):
         is_given = self.hardware.model_fields_set & _PACE_KEYS
         return self.clocks_per_beat is not None and not is_given
 
+    def outruns_clock(self, outputs: int) -> bool:
+        """Whether the clock that sets the pace is too slow for so many outputs of one input."""
+        clocks = self.clocks_per_beat
+        return self.is_paced_by_clock and clocks is not None and outputs > clocks
+
     @field_validator("hardware")
     @classmethod
     def _pace_from_clock(cls, hardware: Hardware, info: ValidationInfo) -> Hardware:
@@ -408,6 +415,15 @@ class Spec(Section):
     def _band_lanes_need_bands(self) -> Self:
         if self.hardware.band_lanes is not None and not self.has_bands_in_lanes:
             raise ValueError('hardware.band_lanes: is for kind = "filter-bank". Remove the key')
+        return self
+
+    @model_validator(mode="after")
+    def _shifts_need_a_cic(self) -> Self:
+        if self.coefficients.gain == "shifts" and not self.has_gain_by_shifts:
+            raise ValueError(
+                'coefficients.gain: "shifts" is for kind = "cic", or for such a stage of a chain. '
+                'Use "free"'
+            )
         return self
 
     @model_validator(mode="after")

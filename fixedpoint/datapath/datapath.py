@@ -13,12 +13,13 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import mul
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from ..errors import BadInput
+from ..technology.cost import Cost
 from ..technology.targets import technology_of
 from ..technology.technology import Technology
 from . import blocks
@@ -50,10 +51,6 @@ class Block(Tagged, ABC):
     target: str | None = field(default=None, kw_only=True)
     #: Its part in the core, for the diagram, where its class does not say enough.
     title: str = field(default="", kw_only=True, compare=False)
-    #: What the planner made it from, while it may still change its mind. It is not stored.
-    draft: Annotated[object, Field(exclude=True)] = field(
-        default=None, kw_only=True, compare=False, repr=False
-    )
 
     @property
     def technology(self) -> Technology:
@@ -126,6 +123,42 @@ class Block(Tagged, ABC):
         return self.multipliers
 
     @property
+    def multiplier_ports(self) -> list[tuple[int, int]]:
+        """For each multiplier, the widths of its wide and of its narrow operand."""
+        bits = max(word.format.bits for word in self.input.words)
+        return [(bits, bits)] * self.multipliers
+
+    @property
+    def registers_products(self) -> bool:
+        """Whether a register is known to lie between any product and the next multiplier."""
+        return False
+
+    @property
+    def ends_in_registers(self) -> bool:
+        """Whether its output words come straight out of registers, but for a skid's multiplexer."""
+        return False
+
+    @property
+    def takes_into_registers(self) -> bool:
+        """Whether its input words go into registers through at most a LUT."""
+        return False
+
+    @property
+    def logic_cost(self) -> Cost:
+        """All but the multipliers. By default, a register and a row of LUTs for each adder."""
+        bits = max(word.format.bits for word in self.output.words)
+        return Cost.registered(bits, bits) * self.adders + Cost(flip_flops=bits)
+
+    @property
+    def cost(self) -> Cost:
+        """About what it takes on the target. With no target, a multiplier counts as a DSP block."""
+        if self.target is None:
+            return self.logic_cost + Cost(dsp_blocks=self.multipliers)
+        products = Cost.total(self.technology.multiplier(*ports) for ports in self.multiplier_ports)
+        dsp_blocks = self.dsp_blocks if self.technology.dsp else 0
+        return self.logic_cost + replace(products, dsp_blocks=dsp_blocks)
+
+    @property
     def reload(self) -> Stream | None:
         """The stream that loads new coefficients, a frame of them at a time, if there is one."""
         return None
@@ -185,7 +218,11 @@ AnyBlock = Annotated[Block, PlainValidator(Block.from_plain), PlainSerializer(Bl
 class Datapath:
     """Without `backpressure` the core has no tready ports. With `check_frames` it has the output
     `framing_error`. With `has_registers` its settings and its reload stream are behind an
-    AXI4-Lite port. Offset binary is how words lie on the ports: the model has their values."""
+    AXI4-Lite port. Offset binary is how words lie on the ports: the model has their values.
+    With `shares_skid`, pipelines in a row stall together.
+
+    `choices` says what the planner chose, and what came second.
+    """
 
     blocks: tuple[AnyBlock, ...]
     backpressure: bool = True
@@ -194,6 +231,12 @@ class Datapath:
     has_registers: bool = False
     offset_binary_input: bool = False
     offset_binary_output: bool = False
+    shares_skid: bool = False
+    choices: tuple[str, ...] = field(default=(), compare=False)
+    #: What the blocks were planned from, for a chain to plan anew. It is not stored.
+    operations: Annotated[tuple[Any, ...], Field(exclude=True)] = field(
+        default=(), compare=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         for first, second in pairwise(self.blocks):

@@ -2,37 +2,57 @@
 
 from __future__ import annotations
 
-from ..graph.circuit import Clip, Input, Select, Sum
+from functools import cache
+
+from ..graph.circuit import Clip, Input, Select, Sum, Table
+from ..technology.cost import Cost
 from ..words.formats import split_dyadic
 from .dsp import is_multiplier
 from .registers import LOGIC, carriages
 from .schedule import Schedule
-from .timing import has_logic
+from .timing import has_logic, is_block_ram
 
 
-def dsp_blocks(schedule: Schedule) -> int:
-    """With no DSP block in the technology, the multipliers."""
-    view = schedule.dsp
-    if view.dsp is None:
-        return len(schedule.multipliers)
-    widths = [
-        [sorted(view.operand_bits(index)) for index in group] for group in schedule.multipliers
-    ]
-    return sum(view.dsp.blocks(*map(max, zip(*group, strict=True))) for group in widths)
+def multiplier_ports(schedule: Schedule) -> list[tuple[int, int]]:
+    """For each multiplier, the widths of its wide and of its narrow operand."""
+    ports = []
+    for products in schedule.multipliers:
+        widths = [schedule.dsp.operand_bits(index) for index in products]
+        ports.append((max(map(max, widths)), max(map(min, widths))))
+    return ports
 
 
-def logic_cost(schedule: Schedule) -> float:
-    """In LUTs, with flip-flops at the technology's price. Multipliers are not counted."""
+def chains_multipliers(schedule: Schedule) -> bool:
+    """Whether some product reaches another multiplier with no register on the way."""
+    nodes = schedule.dsp.nodes
+
+    @cache
+    def follows_product(index: int) -> bool:
+        reads = [read for read in schedule.operands[index] if not read.delay]
+        sources = [read.node for read in reads if read.stage == schedule.stages[read.node]]
+        return any(is_multiplier(nodes[node]) or follows_product(node) for node in sources)
+
+    return any(map(follows_product, schedule.dsp.multipliers))
+
+
+def logic_cost(schedule: Schedule) -> Cost:
+    """All but the multipliers themselves."""
     analysis, technology = schedule.dsp.analysis, schedule.mapping.technology
-    luts = {index: _luts(schedule, index) for index in range(len(schedule.stages))}
-    cost = sum(luts.values())
+    luts = [_luts(schedule, index) for index in range(len(schedule.stages))]
+    cost = Cost(sum(luts), flip_flops=schedule.latency)
     for index, carriage in carriages(schedule).items():
-        width = analysis.formats[index].bits * analysis.circuit.nodes[index].word_count
+        node = analysis.circuit.nodes[index]
+        width = analysis.formats[index].bits * node.word_count
+        if isinstance(node, Table) and is_block_ram(node):
+            cost += technology.rom(width, len(node.words))
         for register in carriage.registers:
-            steps = max(register.steps, 1)
-            cost += technology.delay_luts(technology.storage(width, steps), width, steps)
-            if register.source == LOGIC:  # These flip-flops share their cells with the LUTs.
-                cost -= min(width, luts[index]) * technology.flip_flop_luts
+            cost += technology.delay_line(width, max(register.steps, 1))
+            if register.source == LOGIC:
+                cost += Cost(paired=min(width, luts[index]))
+    for products, ports in zip(schedule.multipliers, multiplier_ports(schedule), strict=True):
+        if products[0] in schedule.shared:
+            choosing = technology.multiplexer(sum(ports), len(products))
+            cost += Cost.registered(choosing.luts, 2 * sum(ports))
     return cost
 
 
@@ -47,6 +67,8 @@ def _luts(schedule: Schedule, index: int) -> float:
         return 0
     if isinstance(node, Select):
         return width * (len(set(node.operands[1:])) - 1) / (technology.lut_inputs - 3)
+    if isinstance(node, Table):
+        return 0 if is_block_ram(node) else technology.rom(width, len(node.words)).luts
     if isinstance(node, Clip) or not isinstance(node, Sum):
         return width
     # Below a shifted operand that is added, the other's bits pass straight through.

@@ -49,6 +49,15 @@ class Machine:
     def length(self) -> int:
         return self.instructions[-1].issues[-1] + RESULT_CLOCKS
 
+    @property
+    def history_lengths(self) -> dict[int, int]:
+        """How many words of each result the RAM keeps."""
+        lengths = dict.fromkeys((step.pivot for step in self.instructions), 1)
+        for source, lag, _ in (product for step in self.instructions for product in step.products):
+            if source in lengths:
+                lengths[source] = max(lengths[source], lag + 1)
+        return lengths
+
     def words(self, analysis: Analysis) -> tuple[Format, Format]:
         """The formats that hold every operand of its multiplier, and every coefficient."""
         products = [product for step in self.instructions for product in step.products]

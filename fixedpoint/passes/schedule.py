@@ -39,6 +39,8 @@ class Mapping:
     cuts_loops: bool = False
     #: Whether the inputs come straight out of registers.
     has_registered_inputs: bool = False
+    #: Whether the outputs go straight into registers, so that one without logic needs none here.
+    has_registered_outputs: bool = False
 
 
 class Read(NamedTuple):
@@ -176,8 +178,11 @@ class _Scheduler:
 
     def _lowest_stages(self) -> list[int]:
         """A loop's history may be in RAM, which is read a stage before it is needed."""
-        is_early = [self.mapping.cuts_loops and loop is not None for loop in self.loops]
-        return [lead + early for lead, early in zip(self.leads, [*is_early, 1], strict=True)]
+        is_direct = self.mapping.has_registered_outputs and max(self.circuit.longest_delays) <= 1
+        may_use_ram = self.mapping.cuts_loops and not is_direct
+        is_early = [may_use_ram and loop is not None for loop in self.loops]
+        lowest = [*is_early, not self.mapping.has_registered_outputs]
+        return [lead + early for lead, early in zip(self.leads, lowest, strict=True)]
 
     def _time(self, index: int) -> float:
         """The share of a stage that a node takes, in the unit of `budget`."""

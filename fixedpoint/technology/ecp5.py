@@ -26,6 +26,7 @@ _GRADE_6 = Technology(
         multiplier_ns=5.6,
         block_ram_ns=5.5,
     ),
+    dsp_luts=250,
 )
 
 #: By speed grade.

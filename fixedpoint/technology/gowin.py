@@ -19,4 +19,5 @@ GOWIN = Technology(
     lut_ram=LutRam(depth=16, width=4, luts=6),
     block_ram=BlockRam(bits=18432, widest=36),
     timing=Timing(register_ns=1.2, lut_ns=0.7, adder_ns=1.1, carry_ns=0.037, multiplier_ns=4.5),
+    dsp_luts=220,
 )

@@ -27,4 +27,5 @@ ICE40_ULTRAPLUS = replace(
     name="iCE40 UltraPlus",
     dsp=DspBlock(wide_bits=16, narrow_bits=16, has_registers=True),
     timing=Timing(register_ns=6.2, lut_ns=3.4, adder_ns=4.0, carry_ns=0.28, multiplier_ns=12),
+    dsp_luts=330,
 )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .cost import Cost
 from .cyclone import CYCLONE_V
 from .ecp5 import ECP5
 from .gowin import GOWIN
@@ -22,6 +23,20 @@ TECHNOLOGIES = {
     "xilinx-ultrascale": XILINX_ULTRASCALE,
     "gowin": GOWIN,
     "intel-cyclone-v": CYCLONE_V,
+}
+
+_ECP5_PARTS = {
+    "25k": Cost(24288, 24288, dsp_blocks=28, ram_blocks=56),
+    "45k": Cost(43848, 43848, dsp_blocks=72, ram_blocks=108),
+    "85k": Cost(83640, 83640, dsp_blocks=156, ram_blocks=208),
+}
+
+#: All that a target has, where it names one part. From Lattice's family data sheets.
+CAPACITIES = {
+    "ice40-hx1k": Cost(1280, 1280, ram_blocks=16),
+    "ice40-hx8k": Cost(7680, 7680, ram_blocks=32),
+    "ice40-up5k": Cost(5280, 5280, dsp_blocks=8, ram_blocks=30),
+    **{name: _ECP5_PARTS[name.split("-")[1]] for name in TECHNOLOGIES if name.startswith("ecp5")},
 }
 
 #: With no target, only what every FPGA has is counted on: iCE40's cells, at an ECP5's speed.

@@ -7,6 +7,8 @@ from dataclasses import astuple, dataclass
 from enum import Enum
 from typing import Literal, NamedTuple
 
+from .cost import Cost
+
 Maker = Literal["AMD", "Gowin", "Intel", "Lattice"]
 
 
@@ -55,6 +57,14 @@ class BlockRam(NamedTuple):
     #: How many read ports it has as a ROM of at most half that width.
     rom_ports: int = 2
 
+    def blocks(self, width: int, depth: int) -> int:
+        """In the best of the shapes that a block has: each is half as wide and twice as deep."""
+        counts, port_bits, words = [], self.widest, self.bits // self.widest
+        while port_bits:
+            counts.append(math.ceil(width / port_bits) * math.ceil(depth / words))
+            port_bits, words = port_bits // 2, words * 2
+        return min(counts)
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -94,6 +104,10 @@ _LEAST_BLOCK_RAM_STEPS, _LEAST_BLOCK_RAM_BITS = 10, 128
 _MOST_WIDE_STEPS = 33
 #: A block RAM is worth about this many LUTs, going by their numbers on a device.
 _BLOCK_RAM_LUTS = 64
+#: Synthesis leaves a smaller RAM in flip-flops.
+_LEAST_BLOCK_BITS = 64
+#: The LUTs for each bit of a multiplier's array: a gate and an adder, which six inputs can merge.
+_ARRAY_LUTS = {4: 2.0, 6: 1.2}
 
 
 @dataclass(frozen=True)
@@ -115,6 +129,65 @@ class Technology:
     timing: Timing
     #: Whose tools the HDL's attributes are written for.
     maker: Maker | None = None
+    #: What a DSP block is worth: about half of the LUTs that the family's parts have for each,
+    #: since most designs run out of LUTs first.
+    dsp_luts: float = 120
+
+    def price(self, cost: Cost) -> float:
+        """In LUTs."""
+        flip_flops = (cost.flip_flops - cost.paired) * self.flip_flop_luts
+        blocks = cost.dsp_blocks * self.dsp_luts + cost.ram_blocks * _BLOCK_RAM_LUTS
+        return cost.luts + flip_flops + blocks
+
+    def dsp_blocks(self, first_bits: int, second_bits: int) -> int:
+        """For a product of two signed words. Where there are none, a multiplier counts as one."""
+        return self.dsp.blocks(first_bits, second_bits) if self.dsp else 1
+
+    def multiplier(self, first_bits: int, second_bits: int) -> Cost:
+        """A product of two signed words: in DSP blocks, or in logic where there are none."""
+        if self.dsp is None:
+            return self.array_multiplier(first_bits, second_bits)
+        blocks = self.dsp.blocks(first_bits, second_bits)
+        return Cost((blocks - 1) * max(first_bits, second_bits), dsp_blocks=blocks)
+
+    def array_multiplier(self, word_bits: int, rows: int) -> Cost:
+        """A row of gates and adders for each bit of one operand."""
+        return Cost((word_bits + 1) * rows * _ARRAY_LUTS[self.lut_inputs])
+
+    def multiplexer(self, width: int, options: int) -> Cost:
+        """A LUT of four inputs picks between two words, and one of six among four."""
+        return Cost(width * math.ceil((options - 1) / (self.lut_inputs - 3)))
+
+    def ram(self, width: int, depth: int) -> Cost:
+        """With one write port, and one read port that has a register."""
+        if self.fits_lut_ram(width, depth):
+            assert self.lut_ram
+            rows = self.multiplexer(width, math.ceil(depth / self.lut_ram.depth))
+            return Cost.registered(self.lut_ram_luts(width, depth) + rows.luts, width)
+        if width * depth < _LEAST_BLOCK_BITS:
+            return self.multiplexer(width, depth) + Cost(depth, width * (depth + 1))
+        return Cost(ram_blocks=self.block_ram.blocks(width, depth))
+
+    def rom(self, width: int, depth: int) -> Cost:
+        """A table with a register behind it."""
+        leaves = math.ceil(depth / 2**self.lut_inputs)
+        in_logic = Cost.registered(width * (leaves + (leaves - 1) / (self.lut_inputs - 2)), width)
+        in_blocks = Cost(ram_blocks=self.block_ram.blocks(width, depth))
+        return in_logic if in_logic.luts <= self.most_rom_luts else in_blocks
+
+    @property
+    def most_rom_luts(self) -> int:
+        """Yosys puts a table that would take more LUTs than this in block RAM."""
+        return 128 if self.lut_ram else 32
+
+    def delay_line(self, width: int, steps: int) -> Cost:
+        """In the cheapest place, with the register at its end."""
+        storage = self.storage(width, steps)
+        if storage is Storage.REGISTERS:
+            return Cost(flip_flops=width * steps)
+        if storage is Storage.BLOCK_RAM:
+            return Cost(steps.bit_length(), width, ram_blocks=self.block_ram.blocks(width, steps))
+        return Cost(self.delay_luts(storage, width, steps) - width * self.flip_flop_luts, width)
 
     @property
     def inverts(self) -> bool:

@@ -209,7 +209,7 @@ def compare(run: Run, tone: Tone | None) -> Comparison:
     # It stands beside the bound, so fields that have none count only if no field has one.
     bounded = [error for name, error in errors.items() if math.isfinite(bounds.get(name, math.inf))]
     return Comparison(
-        checks=design.checks(),
+        checks=design.all_checks(),
         snr_db=ratio_db(run.ideal, run.error),
         rounding_snr_db=ratio_db(run.reference, run.rounding_error),
         max_error_lsb=max(bounded or errors.values(), default=0.0),

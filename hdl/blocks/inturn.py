@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from ...fixedpoint.datapath.blocks.inturn import MacFirInTurn
 from ..labels import heading
 from ..registers import later
-from ..streams import BlockComponent
+from ..streams import BlockComponent, split
 
 
 class MacFirInTurnComponent(BlockComponent, block=MacFirInTurn):
@@ -20,7 +20,7 @@ class MacFirInTurnComponent(BlockComponent, block=MacFirInTurn):
         self._filter = BlockComponent.of(block.real, stalls)
         imaginary_slots = int(block.real.timetable.places[0]) + 1
         self.latency = self._filter.latency + imaginary_slots
-        self.bursts, self.burst_clocks = block.rate > 1, 2 * block.steps
+        self.bursts, self.burst_clocks = block.rate > 1, 2 * block.real.steps
         self.beats_before_burst = block.input.frame
 
     def elaborate(self, platform: object) -> Module:
@@ -40,7 +40,9 @@ class MacFirInTurnComponent(BlockComponent, block=MacFirInTurn):
         has_real, part = Signal(), Value.cast(source.payload)
         real = later(m, part, "real_part", enable=~has_real)
         m.d.comb += source.ready.eq(~has_real | self.m_axis.ready if self.stalls else 1)
-        m.d.comb += Value.cast(self.m_axis.payload).eq(Cat(real, part))
+        words = self.block.real.output.words
+        lanes = zip(split(words, real), split(words, part), strict=True)
+        m.d.comb += Value.cast(self.m_axis.payload).eq(Cat(Cat(pair) for pair in lanes))
         m.d.comb += self.m_axis.valid.eq(source.valid & has_real)
         m.d.sync += has_real.eq(has_real ^ (source.valid & source.ready))
         return m

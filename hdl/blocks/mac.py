@@ -14,6 +14,7 @@ from amaranth import Cat, Const, Module, Signal, Value
 
 from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.datapath.blocks.mac import MacFir
+from ...fixedpoint.datapath.streams import Word
 from ...fixedpoint.graph.circuit import Circuit
 from ...fixedpoint.graph.notation import Graph, Wire
 from ...fixedpoint.passes.folding import Unit
@@ -43,8 +44,7 @@ class MacFirComponent(BlockComponent, block=MacFir):
         super().__init__(block, stalls)
         timetable, dsp = block.timetable, block.technology.dsp
         self._switches_sign = any({1, -1} <= set(lane.signs) for lane in block.lane_filters)
-        # A unit that works ahead would go on with the old taps after a reload.
-        self._chains = bool(dsp and dsp.post_adder_bits and not block.reload)
+        self._chains = bool(dsp and dsp.post_adder_bits and block.knows_taps_early)
         self._operands = self._list_operands()
         if not all(timetable.has_come(*operand) for operand in self._operands.values()):
             self._chains = False
@@ -119,8 +119,10 @@ class MacFirComponent(BlockComponent, block=MacFir):
         if block.reload:
             taps = LoadableTaps(m, block, self.s_axis_reload, sequencer, intake, self._advance).taps
         else:
+            selector = self._selector(m, taken)
             heading(m, "The taps")
-            taps = [self._built_tap(number, unit) for number, unit in enumerate(block.assignment)]
+            units = enumerate(block.assignment)
+            taps = [self._built_tap(number, unit, selector) for number, unit in units]
 
         heading(m, "The operands of one slot")
         operands = [
@@ -131,7 +133,7 @@ class MacFirComponent(BlockComponent, block=MacFir):
             flag = sequencer.flag(timetable.places == place, 0, f"{name}_now")
             operands.append(self._later(flag, name, clocks))
         for word, value in zip(
-            block.input.words[parts * len(lanes) :], words[parts * len(lanes) :], strict=True
+            self._sidebands, words[len(words) - len(self._sidebands) :], strict=True
         ):
             operands.append(
                 self._later(later(m, value, f"{word.name}_held", enable=taken), word.name, clocks)
@@ -153,12 +155,24 @@ class MacFirComponent(BlockComponent, block=MacFir):
             return value
         return later(self._m, value, name, clocks, enable=self._advance, reset=reset)
 
-    def _built_tap(self, number: int, unit: Unit) -> Value:
+    @property
+    def _sidebands(self) -> list[Word]:
+        """The words that pass through. They are the last of both streams."""
+        return self.block.output.words[self.block.parts * self.block.output.lanes :]
+
+    def _selector(self, m: Module, taken: Value) -> Value:
+        """The setting that picks this slot's taps. Here there is none."""
+        return Const(0, 0)
+
+    def _built_tap(self, number: int, unit: Unit, selector: Value) -> Value:
         """A unit's tap, or for one that only shifts, the tap's place among `_shifts`."""
-        taps = [step.tap if step else 0 for step in self.block.timetable.products(unit)]
+        steps = self.block.timetable.products(unit)
+        taps = [tap for step in steps for tap in self.block.taps_of(step)]
         words = list(map(_shifts(unit).index, taps)) if unit.shifts else taps
         slot, shape = self._sequencer.slot(self._leads[number]), shape_of(self._tap_format(unit))
-        tap = looked_up(self._m, words, slot, shape, f"taps_{number}")
+        tap = looked_up(
+            self._m, words, Cat(selector, slot) if len(selector) else slot, shape, f"taps_{number}"
+        )
         return self._later(tap, f"tap_{number}_fetched", self._fetch_clocks)
 
     def _tap_format(self, unit: Unit) -> Format:
@@ -240,15 +254,14 @@ class MacFirComponent(BlockComponent, block=MacFir):
             for lane, units in zip(block.lane_filters, products, strict=True)
             for part in range(block.parts)
         ]
-        sidebands = block.input.words[block.parts * block.input.lanes :]
-        outputs += [graph.input(word.name, word.format) for word in sidebands]
+        outputs += [graph.input(word.name, word.format) for word in self._sidebands]
         dsp = block.technology.dsp
         layout = Layout(chains=bool(dsp and dsp.post_adder_bits) and not self._chains)
         return lower(graph.freeze([*outputs, is_last]), lambda constants: [], layout)
 
     def _accumulated(self, products: list[Wire], lane: MacFir, is_first: Wire) -> Wire:
         """One word of the output: the units' `products`, summed over its slots."""
-        graph, timetable, word = is_first.graph, lane.timetable, lane.output.data[0].format
+        graph, timetable, word = is_first.graph, self.block.timetable, lane.output.data[0].format
         chained = lane.units if self._chains else 0
         chain = graph.zero
         for number in reversed(range(chained)):

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from amaranth import Const, Module, Mux, Signal, Value, signed
+from collections.abc import Sequence
+
+from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
 
 from ...fixedpoint.datapath.blocks.rotator import Rotator
 from ..circuit.arithmetic import added_or_subtracted
 from ..labels import heading
 from ..registers import later
 from ..streams import BlockComponent, resized, shape_of
+
+
+def in_right_half_plane(words: Sequence[Value], shape: Shape) -> list[Value]:
+    """From a sample's parts and its angle, to both parts and an angle of at most a quarter turn."""
+    *parts, angle = words
+    flip = (angle[-1] ^ angle[-2]).replicate(shape.width)
+    real, imag, *_ = [*(resized(part, shape).as_unsigned() ^ flip for part in parts), flip]
+    return [real.as_signed(), imag.as_signed(), angle[:-1].as_signed()]
 
 
 class RotatorComponent(BlockComponent, block=Rotator):
@@ -36,7 +46,6 @@ class RotatorComponent(BlockComponent, block=Rotator):
 
     def _turned(self, m: Module, words: list[Value], suffix: str, advance: Value) -> list[Value]:
         block, shape = self.block, shape_of(self.block.output.data[0].format)
-        *parts, angle = words
 
         def stored(value: Value, name: str, number: int) -> Value:
             register = Signal(signed(len(value)), name=f"{name}_{number}{suffix}", reset_less=True)
@@ -45,10 +54,8 @@ class RotatorComponent(BlockComponent, block=Rotator):
             return register
 
         heading(m, "A sample whose angle is in the left half-plane is complemented")
-        flip = (angle[-1] ^ angle[-2]).replicate(shape.width)
-        given = [resized(part, shape).as_unsigned() ^ flip for part in parts]
-        real, imag = stored(given[0], "real", 0), stored([*given, flip][1], "imag", 0)
-        residue = stored(angle[:-1], "residue", 0)
+        given = zip(in_right_half_plane(words, shape), ("real", "imag", "residue"), strict=True)
+        real, imag, residue = (stored(value, name, 0) for value, name in given)
         for i, step in enumerate(block.angles):
             heading(m, f"Iteration {i}")
             backwards = residue[-1]

@@ -16,6 +16,7 @@ from ...fixedpoint.passes.schedule import Mapping, schedule
 from ...fixedpoint.words.formats import Format
 from ..circuit.arithmetic import rounded, saturated, selected
 from ..circuit.pipeline import Pipeline
+from ..circuit.soft import multiply
 from ..labels import NOTE, heading, noted
 from ..memories import ram
 from ..streams import BlockComponent, resized, shape_of
@@ -79,10 +80,9 @@ class _Machine:
         self._state, self._coefficient = program.words(analysis)
         self._products = [product for step in program.instructions for product in step.products]
         self._bases, self._size = {}, 0
-        for step in program.instructions:
-            self._bases[step.pivot] = self._size
-            lags = (product.lag for product in self._products if product.source == step.pivot)
-            self._size += 1 + max(lags, default=0)
+        for pivot, length in program.history_lengths.items():
+            self._bases[pivot] = self._size
+            self._size += length
         heading(m, f"Multiply-accumulate machine {number}")
 
     def _controls(self) -> list[_Control]:
@@ -148,9 +148,10 @@ class _Machine:
         product = self._register("product", (operand * control.coefficient).shape())
         most_terms = max(len(step.products) for step in program.instructions)
         total = self._register("sum", signed(len(product) + most_terms.bit_length()))
+        multiplied = multiply(m, operand, control.coefficient, product.name)
         with m.If(advance):
             m.d.sync += operand.eq(selected(control.source, [stored, *self._aligned(held)]))
-            m.d.sync += product.eq(operand * control.coefficient)
+            m.d.sync += product.eq(multiplied)
             m.d.sync += total.eq(Mux(control.clear, 0, total) + product)
 
         results = {step.pivot: self._result(step.pivot, total) for step in program.instructions}

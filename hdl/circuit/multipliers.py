@@ -14,6 +14,7 @@ from ...fixedpoint.technology.technology import DspBlock
 from ..registers import later
 from ..streams import resized
 from .arithmetic import weighted_sum
+from .soft import are_soft, multiply
 
 
 class Turn(NamedTuple):
@@ -41,10 +42,12 @@ def product(
     """`first * second`, `clocks` advancing clocks later. One that is too wide for a DSP block is
     made of pieces, with a register behind each piece and each sum but the last."""
     counts = dsp.pieces(signed_bits(first), signed_bits(second)) if dsp and clocks else (1, 1)
+    if are_soft():
+        counts = 1, 1
     if math.prod(counts) == 1:
-        return later(m, first * second, name, clocks, enable=advance)
+        return later(m, multiply(m, first, second, name), name, clocks, enable=advance)
     terms = [
-        (a * b, a_shift + b_shift)
+        (multiply(m, a, b, f"{name}_at_{a_shift + b_shift}"), a_shift + b_shift)
         for a, a_shift in _pieces(first, counts[0])
         for b, b_shift in _pieces(second, counts[1])
     ]

@@ -21,8 +21,6 @@ from .products import product_blocks, product_luts
 
 #: From about this many bits on, a memory that is read with a clock may get a block RAM.
 _LEAST_BLOCK_BITS = 64
-#: A ROM with more LUTs than this goes to block RAM.
-_MOST_ROM_LUTS = 128
 #: A shift-register LUT is inferred from this many registers in a row.
 _LEAST_SHIFT_DEPTH = 3
 
@@ -99,13 +97,11 @@ class _Tally:
             is_small = technology.fits_lut_ram(width, depth) or width * depth < _LEAST_BLOCK_BITS
         else:
             small_luts = _rom_luts(memory, technology.lut_inputs)
-            is_small = small_luts <= _MOST_ROM_LUTS / (1 if technology.lut_ram else 4)
+            is_small = small_luts <= technology.most_rom_luts
         if len(clocked) == len(ports) and not is_small:
             block = technology.block_ram
             shared = block.rom_ports if not is_written and 2 * width <= block.widest else 1
-            self.ram_blocks += math.ceil(len(ports) / shared) * _ram_blocks(
-                width, depth, technology
-            )
+            self.ram_blocks += math.ceil(len(ports) / shared) * block.blocks(width, depth)
             self._absorbed.update(clocked)
         elif math.isinf(small_luts):
             # Flip-flops, and a multiplexer for each port.
@@ -135,13 +131,3 @@ def _rom_luts(memory: Memory, lut_inputs: int) -> float:
         varying = sum(len(set(piece)) > 1 for piece in pieces)
         luts += varying + (len(column) - 1) // chunk * bool(varying) / lut_inputs
     return luts
-
-
-def _ram_blocks(width: int, depth: int, technology: Technology) -> int:
-    """In the best of the shapes that a block has: each is half as wide and twice as deep."""
-    block, counts = technology.block_ram, []
-    port_bits, words = block.widest, block.bits // block.widest
-    while port_bits:
-        counts.append(math.ceil(width / port_bits) * math.ceil(depth / words))
-        port_bits, words = port_bits // 2, words * 2
-    return min(counts)

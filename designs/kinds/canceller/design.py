@@ -17,7 +17,7 @@ from ...iir.quantize import price_for
 from ...measures.findings import Check, Curve, Exhibit, Plot, Table, WarningNote
 from ...measures.mask import decibels
 from ...parts.oscillator import angle_format
-from ...planning.assembly import circuit_block, datapath
+from ...planning.assembly import datapath, flow
 from ...search.region import rounded_apart
 from ...search.rounding import to_significant
 from .loop import LONGEST_DELAY, NotchLoop
@@ -244,7 +244,7 @@ def design(spec: CancellerSpec) -> Canceller:
     loops = [replace(ideal, gain=gain, rate=rate, delay=n) for n in range(LONGEST_DELAY + 1)]
     safe = max((loop.delay for loop in loops if loop.largest_tone >= _SAFE_TONE), default=0)
     structure = _structure(spec, loops[safe if keys.update_delay is None else keys.update_delay])
-    block = circuit_block(spec, structure, formats={"frequency": structure.frequency})
+    block = flow(spec, structure, formats={"frequency": structure.frequency})
     return Canceller(spec, datapath(spec, block), structure.loop)
 
 

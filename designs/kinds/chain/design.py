@@ -24,8 +24,9 @@ from ...measures.plots import magnitude_plots
 from ...measures.tones import Tones, tones
 from ...notes.idle import changed_keys, idle_notes
 from ...parts.words import peak_of
-from ...planning.assembly import circuit_block, datapath, input_stream
+from ...planning.assembly import datapath, flow, input_stream
 from ...planning.carrying import carrying_settings, port_names
+from ...planning.outlook import held_to_pace
 from ...spec.keys import Spec
 from .joints import (
     can_clip,
@@ -38,7 +39,7 @@ from .joints import (
     with_output,
 )
 from .responses import impulse_responses, multiplies
-from .spec import ChainSpec
+from .spec import ChainSpec, stages_with_own_pace
 
 
 def design(spec: ChainSpec) -> Chain:
@@ -46,12 +47,13 @@ def design(spec: ChainSpec) -> Chain:
     specs, output = spec.stages(), spec.output
     rows: list[Sequence[Block]] = []
     if spec.input.pdm:
-        rows.append([circuit_block(spec, _two_levels, formats={"y": None}, parallel=True)])
+        rows.append([flow(spec, _two_levels, formats={"y": None}, parallel=True)])
         output = output.model_copy(update={"bits": output.bits or 16})
     final = output.format(spec.input.format)
     # Each later stage may double a stage's rounding error.
     inner_point = final.fraction_bits + len(specs).bit_length() + 2 if final else None
     stages: list[Design] = []
+    own_pace = stages_with_own_pace(spec, specs)
     peak = 1.0 if spec.input.pdm else float(peak_of(spec.input.format))
     for number, written in enumerate(specs, start=1):
         progress.step(f"Designing stage {number} of {len(specs)}")
@@ -70,7 +72,8 @@ def design(spec: ChainSpec) -> Chain:
                 f"stage: number {number} takes frames, so with channels it must be the first."
             )
         peak = math.inf if is_last else output_peak(stage, peak)
-        rows.append(stage.datapath.blocks if is_last else narrowed(stage, peak))
+        steps = stage.datapath.operations if is_last else narrowed(stage, peak)
+        rows.append(held_to_pace(stage.spec, steps) if number in own_pace else steps)
         stages.append(stage)
     blocks = carrying_settings(spec, rows, [{}] * spec.input.pdm + _ports(stages))
     chain = Chain(spec, datapath(spec, *blocks), tuple(stages))
@@ -85,7 +88,7 @@ def _blaming_the_clock(spec: ChainSpec, stage: Spec, number: int) -> Iterator[No
     try:
         yield
     except BadInput as error:
-        if not (spec.is_paced_by_clock and str(error).startswith("hardware.samples_per_clock")):
+        if not (spec.is_paced_by_clock and error.key == "hardware.samples_per_clock"):
             raise
         lanes = stage.hardware.samples_per_clock
         raise BadInput(

@@ -5,18 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ....fixedpoint.datapath.blocks.circuit import CircuitBlock
+from ....fixedpoint.datapath.blocks.commutators import Scatter
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.errors import BadInput
-from ....fixedpoint.graph.circuit import Term
-from ....fixedpoint.graph.notation import Graph
-from ....fixedpoint.passes.series import in_series
 from ....fixedpoint.words.formats import Format
 from ...design import Design
 from ...parts.words import format_for_peak
-from ...planning.assembly import narrowest_format
-from ...planning.mapping import Draft
+from ...planning.operations import Operation, with_word
 from ...spec.keys import Output, Spec
 from .spec import rate_change
 
@@ -88,36 +84,28 @@ def _unclipped(spec: Spec, output: Output, fraction_bits: int) -> Design:
     return designed(_HEADROOMS[1]) if can_clip(stage) else stage
 
 
-def _last_circuit(blocks: tuple[Block, ...]) -> tuple[int, CircuitBlock] | None:
-    """The circuit that makes a stage's output words, and its place among the blocks."""
-    for place, block in reversed(list(enumerate(blocks))):
-        if block.tag != "scatter":
-            return (place, block) if isinstance(block, CircuitBlock) else None
+def _last_operation(stage: Design) -> tuple[int, Operation] | None:
+    """The operation that makes a stage's output words, and its place among the stage's."""
+    for place, step in reversed(list(enumerate(stage.datapath.operations))):
+        if not isinstance(step, Scatter):
+            return (place, step) if isinstance(step, Operation) else None
     return None
-
-
-def _output_terms(block: CircuitBlock) -> list[Term]:
-    pairs = zip(block.circuit.outputs, block.output.words, strict=True)
-    return [term for term, word in pairs if word.field == block.output.data[0]]
 
 
 def can_clip(stage: Design) -> bool:
     """Whether some input may drive a stage's output to an end of the format that it was given."""
-    if stage.spec.output.bits == "full" or not (found := _last_circuit(stage.datapath.blocks)):
+    if stage.spec.output.bits == "full" or not (found := _last_operation(stage)):
         return False
-    block, word = found[1], found[1].output.data[0].format
-    ranges = map(block.analysis.range_of, _output_terms(block))
-    bottom, top = word.min_raw * word.lsb, word.max_raw * word.lsb
-    return any(low <= bottom or high >= top for low, high in ranges)
+    (low, high), word = found[1].output_range, found[1].output.data[0].format
+    return low <= word.min_raw * word.lsb or high >= word.max_raw * word.lsb
 
 
 def output_peak(stage: Design, input_peak: float) -> float:
     """The largest output word of a stage, where no input word is larger than `input_peak`."""
-    path, found = stage.datapath, _last_circuit(stage.datapath.blocks)
+    path, found = stage.datapath, _last_operation(stage)
     peak = max(map(abs, path.output.data[0].range))
     if found:
-        ends = (end for term in _output_terms(found[1]) for end in found[1].analysis.range_of(term))
-        peak = float(max(map(abs, ends)))
+        peak = float(max(map(abs, found[1].output_range)))
     # The formats between the blocks of a rate change each round their range up. The stage's own
     # gain does not: its response to any input is an error in its response to silence.
     # A decimator whose ratio has just changed has no such bound.
@@ -131,36 +119,23 @@ def output_peak(stage: Design, input_peak: float) -> float:
     return peak
 
 
-def _wrapped(block: CircuitBlock, word: Format) -> CircuitBlock:
-    """With its first field cut to `word`, which is known to hold it."""
-    graph, field = Graph(), block.output.data[0]
-    wires = [(graph.input(each.name, each.format), each.field) for each in block.output.words]
-    cut = graph.freeze(wire.wrapped(word) if owner == field else wire for wire, owner in wires)
-    draft = block.draft
-    if isinstance(draft, Draft):
-        draft = replace(draft, circuit=in_series(draft.circuit, cut))
-    return replace(block, circuit=in_series(block.circuit, cut), draft=draft)
-
-
 def narrowed(stage: Design, peak: float = math.inf) -> list[Block]:
-    """A stage's blocks, without the output bits that no input can reach. `peak` is what is known of
-    the output besides."""
-    blocks = stage.datapath.blocks
-    if not (found := _last_circuit(blocks)):
-        return list(blocks)
+    """A stage's operations, without the output bits that no input can reach. `peak` is what is
+    known of the output besides."""
+    steps = stage.datapath.operations
+    if not (found := _last_operation(stage)):
+        return list(steps)
     place, last = found
-    field = last.output.data[0]
-    point = field.format.fraction_bits
-    word = narrowest_format(last.analysis, _output_terms(last), point, signed=True)
-    if peak < 2**word.integer_bits / 2 and type(last) is CircuitBlock:
-        word = format_for_peak(peak, point)
-        last = _wrapped(last, word)
-
-    def cut(stream: Stream) -> Stream:
-        return replace(stream, fields=(replace(field, format=word), *stream.fields[1:]))
-
-    after = [replace(b, input=cut(b.input), output=cut(b.output)) for b in blocks[place + 1 :]]
-    return [*blocks[:place], replace(last, output=cut(last.output)), *after]
+    given = last.output.data[0].format
+    ends = (int(end / given.lsb) for end in last.output_range)
+    word = Format.holding(*ends, given.fraction_bits, signed=True)
+    if peak < 2**word.integer_bits / 2:
+        word = format_for_peak(peak, given.fraction_bits)
+    commutators = [
+        replace(step, input=with_word(step.input, word), output=with_word(step.output, word))
+        for step in steps[place + 1 :]
+    ]
+    return [*steps[:place], last.narrowed(word), *commutators]
 
 
 def overruled_keys(written: Spec, built: Spec, following: Spec | None) -> dict[str, str]:

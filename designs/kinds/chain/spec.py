@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -16,7 +16,8 @@ from ....fixedpoint.words.formats import Format
 from ...design import AnySpec
 from ...fir.multirate import plan_stages
 from ...measures.mask import Mask
-from ...spec.keys import MOST_LANES, Coefficients, Hardware, Input, Spec
+from ...planning.outlook import clocks_to_design_for, shared_clocks
+from ...spec.keys import MOST_LANES, Coefficients, Hardware, Input, Output, Spec
 from ...spec.limits import most_taps
 from ...spec.loading import validate_spec
 from ...spec.rates import MultirateBandKeys, band_mask
@@ -78,10 +79,22 @@ def _inherited(chain: Mapping[str, Any], rate: _Rate) -> dict[str, dict[str, Any
     """The defaults of a stage that gets `rate` samples for each of the chain's."""
     hardware = chain.get("hardware", Hardware())
     beats = rate.highest * hardware.samples_per_clock
+    clocks = clocks_to_design_for(hardware, chain.get("output", Output()), beats)
     return {
         "coefficients": chain.get("coefficients", Coefficients()).written_keys(),
-        "hardware": hardware.written_keys() | {"clocks_per_sample": hardware.clocks_at(beats)},
+        "hardware": hardware.written_keys() | {"clocks_per_sample": clocks},
     }
+
+
+def stages_with_own_pace(chain: ChainSpec, stages: Sequence[Spec]) -> set[int]:
+    """The numbers of the stages whose `clocks_per_sample` is not what the chain's rates give."""
+    numbers, rate = set(), _Rate()
+    for number, stage in enumerate(stages, start=1):
+        inherited = _inherited(dict(chain), rate)["hardware"]["clocks_per_sample"]
+        if stage.hardware.clocks_per_sample != inherited:
+            numbers.add(number)
+        rate = rate.after(stage)
+    return numbers
 
 
 def _imposed(hardware: Hardware, rate: _Rate, number: int) -> dict[str, Any]:
@@ -223,7 +236,7 @@ class ChainSpec(Spec):
             self.filter.decimate,
             rate,
             longest,
-            self.hardware.clocks_per_sample if self.hardware.shares_multipliers else None,
+            shared_clocks(self),
         )
         shared = dict(self) | {"sample_rate": rate}
         shared["coefficients"] = self.coefficients.model_copy(update={"gain": "unity"})

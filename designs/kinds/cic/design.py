@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,7 +36,7 @@ def design(spec: CicSpec) -> Cic | RangedCic:
         return design_ranged(spec)
     if spec.mask:
         return realized(spec, *_compensator(spec, spec.mask))
-    if spec.output.bits == "full" or spec.gain == 1 or spec.coefficients.gain == "free":
+    if spec.output.bits == "full" or spec.gain == 1 or spec.coefficients.gain != "unity":
         return realized(spec, np.ones(1), FixedTaps((1,), 0))
     ideal = np.array([1 / spec.gain])
     bits = spec.coefficients.bits or min(spec.output_format.bits + 2, 53)
@@ -84,16 +83,13 @@ def realized(spec: CicSpec, ideal: np.ndarray, taps: FixedTaps) -> Cic:
     """The core for a chosen compensator, which goes at the low-rate end."""
     source, gain = input_stream(spec), Link(taps).worst_gain
     compensates = taps.exact != [1]
-    beats = Fraction(source.lanes, spec.filter.decimate)
-    shares = len(ideal) > 1 or (spec.input.complex and spec.hardware.multipliers == "dsp")
-    clocks = spec.hardware.clocks_at(beats) if shares else 1
     if spec.filter.decimate > 1 and compensates:
         blocks = decimator(spec, source, inner_fraction_bits(spec, gain, roundings=2), gain)
-        blocks += fir_blocks(spec, taps, source=blocks[-1].output, clocks=clocks)
+        blocks += fir_blocks(spec, taps, source=blocks[-1].output)
     elif spec.filter.decimate > 1:
         blocks = decimator(spec, source, None, gain)
     elif compensates:
-        blocks = fir_blocks(spec, taps, fraction_bits=inner_fraction_bits(spec, 1), clocks=clocks)
+        blocks = fir_blocks(spec, taps, fraction_bits=inner_fraction_bits(spec, 1))
         blocks += interpolator(spec, blocks[-1].output)
     else:
         blocks = interpolator(spec, source)

@@ -59,6 +59,7 @@ class _Droops:
         assert spec.filter.factor_range
         (low, high), mask = spec.filter.factor_range, spec.mask
         self.ripple_db = mask.passbands[0].db if mask else None
+        self.is_by_shifts = spec.coefficients.gain == "shifts"
         #: In units of the low rate's Nyquist frequency.
         self.frequencies = _POINTS * (mask.passbands[0].high * spec.factor if mask else 0)
         specs, stages = map(spec.at_factor, range(low, high + 1)), spec.filter.stages
@@ -68,15 +69,17 @@ class _Droops:
                 for s in specs
             ]
         )
+        #: What the taps are to make of the gain at DC.
+        self.wanted = self.gains[:, 0] if self.is_by_shifts else np.ones(len(self.gains))
 
     def fitted(self, pairs: int) -> np.ndarray:
         """Symmetric taps for each factor: exact at DC, and elsewhere by least squares."""
         bends = 2 * np.cos(np.pi * np.outer(self.frequencies, np.arange(1, pairs + 1))) - 2
         rows = []
-        for gains in self.gains:
+        for gains, wanted in zip(self.gains, self.wanted, strict=True):
             droop = gains / gains[0]
             sides = np.linalg.lstsq(bends * droop[:, None], 1 - droop, rcond=None)[0]
-            rows.append(np.r_[sides[::-1], 1 - 2 * sides.sum(), sides] / gains[0])
+            rows.append(np.r_[sides[::-1], 1 - 2 * sides.sum(), sides] * (wanted / gains[0]))
         return np.array(rows)
 
     def levels_db(self, taps: np.ndarray) -> np.ndarray:
@@ -88,7 +91,7 @@ class _Droops:
 
     def checks(self, taps: np.ndarray) -> list[Check]:
         """Each at its worst factor."""
-        levels = self.levels_db(taps)
+        levels = self.levels_db(taps) - decibels(self.wanted)[:, None]
         checks = [Check("Gain error at DC", float(np.abs(levels[:, 0]).max()), GAIN_ERROR_DB, "dB")]
         if self.ripple_db:
             checks += [
@@ -208,11 +211,22 @@ class RangedCic(Design, tag="cic-range"):
         return with_ideal(droops.checks(self.taps), droops.checks(self.ideal_taps))
 
     def idle_keys(self) -> dict[str, str]:
-        return {
+        idle = {
             "coefficients.fraction_bits": "it is for given taps, and these are designed",
-            "coefficients.gain": "the gain is 1 at every ratio",
             "coefficients.effort": "the taps are tables, for which nothing is searched",
         }
+        if self.spec.coefficients.gain == "free":
+            idle["coefficients.gain"] = 'the gain is 1 at every ratio. "shifts" saves its product'
+        return idle
+
+    def notes(self) -> list[str]:
+        if self.spec.coefficients.gain != "shifts":
+            return []
+        lowest_db = float(_Droops(self.spec).levels_db(self.taps)[:, 0].min())
+        return [
+            "Shifts alone correct the gain. It is 1 where the filter's own is a power of two, and "
+            f"down to {lowest_db:.2f} dB at the other ratios."
+        ]
 
     def facts(self) -> dict[str, Any]:
         step = self.spec.filter.ratio_step

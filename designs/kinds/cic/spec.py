@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -50,6 +50,8 @@ class CicFilter(MultirateBandKeys):
 
 
 class CicSpec(Spec):
+    has_gain_by_shifts: ClassVar[bool] = True
+
     kind: Literal["cic"] = "cic"
     filter: CicFilter
 

@@ -18,7 +18,7 @@ from ....fixedpoint.passes.unfolding import decimated, kept_lanes
 from ....fixedpoint.words.formats import Format, power_of_two
 from ....fixedpoint.words.rounding import rounding_error
 from ...fir.boxcars import boxcars
-from ...planning.assembly import INNER_ERROR_LSB, circuit_block, on_each_part
+from ...planning.assembly import INNER_ERROR_LSB, flow, on_each_part
 from ...planning.lanes import refuse_ragged_beats
 from .spec import CicSpec
 
@@ -99,7 +99,7 @@ def decimator(
         return x
 
     gives = tuple(map(bool, kept_lanes(pattern, source.lanes)))
-    first = circuit_block(
+    first = flow(
         spec,
         on_each_part(integrators),
         formats={"y": None},
@@ -108,7 +108,7 @@ def decimator(
         title="Integrators",
     )
     formats = None if fraction_bits is None else {"y": min(fraction_bits, points[-1])}
-    second = circuit_block(
+    second = flow(
         spec,
         on_each_part(combs),
         source=first.output,
@@ -135,8 +135,7 @@ def interpolator(spec: CicSpec, source: Stream) -> list[Block]:
         return x.graph.total(x.delayed(lag) for lag in range(keys.differential_delay))
 
     # Lanes hold each sample in space, and one lane holds it in time.
-    clocks = spec.clocks_per_beat if spec.is_paced_by_clock else None
-    has_lanes = source.lanes > 1 or (clocks is not None and clocks < spec.factor)
+    has_lanes = source.lanes > 1 or spec.outruns_clock(spec.factor)
     copies = spec.factor if has_lanes else 1
     if source.lanes * copies > _MOST_OUTPUT_LANES:
         raise BadInput(
@@ -151,7 +150,7 @@ def interpolator(spec: CicSpec, source: Stream) -> list[Block]:
             xs = running_sums(xs, register, f"integrator_{number - 1}")
         return xs
 
-    first = circuit_block(
+    first = flow(
         spec,
         on_each_part(combs),
         source=source,
@@ -162,7 +161,7 @@ def interpolator(spec: CicSpec, source: Stream) -> list[Block]:
     blocks: list[Block] = [replace(first, proof=ArguedBound(1.0, 0.0, 1))]
     if not has_lanes:
         blocks.append(Scatter.of(first.output, spec.factor))
-    last = circuit_block(
+    last = flow(
         spec,
         on_each_part(integrators),
         source=blocks[-1].output,

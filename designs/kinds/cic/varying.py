@@ -12,15 +12,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
+from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.repeat import Repeat
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format, power_of_two
 from ...fir.cascade import inner_fraction_bits
-from ...planning.assembly import Signal, Structure, circuit_block, input_stream, on_each_part
-from ...planning.mapping import signed_digits
+from ...planning.assembly import Flow, Signal, Structure, flow, input_stream, on_each_part
+from ...planning.resources import signed_digits
 from .spec import CicSpec
 from .structure import as_lanes, integrator_word, last_error, running_sums
 
@@ -50,7 +50,13 @@ class VaryingCic:
         """The integrators overflow freely. After a change of ratio, the combs take out what is
         left in them as soon as they have been filled at the new spacing."""
         word, growth = source.data[0].format, self.widest.growth
-        register = Format(word.bits + (not word.signed) + growth, word.fraction_bits + growth)
+        exact, stages = word.fraction_bits + growth, self.keys.stages
+        point = min(inner_fraction_bits(self.spec, self.taps_gain, roundings=2), exact)
+        # The combs get no more bits than the output needs. They amplify what is dropped before
+        # them by 2^(stages - 1), and a spare bit keeps that from wrapping a full-scale output.
+        kept = min(point + stages, exact)
+        top = word.integer_bits + 1 + (kept < exact)
+        register, comb = Format(top + exact, exact), Format(top + kept, kept)
 
         def integrators(x: Wire | list[Wire], lane: Wire) -> Wire:
             xs = [sample * power_of_two(-growth) for sample in as_lanes(x)]
@@ -63,10 +69,11 @@ class VaryingCic:
             return {"y": on_each_part(integrators)(x, lane), "factor": factor, "count": is_due}
 
         def combs(x: Wire, factor: Wire) -> Wire:
-            for number in range(self.keys.stages):
+            x = self._at_the_top(x, factor, register).rounded(kept)
+            for number in range(stages):
                 x = x - x.delayed(self.keys.differential_delay)
-                x = x.wrapped(register).named(f"comb_{number}")
-            return self._at_the_top(x, factor, register)
+                x = x.wrapped(comb).named(f"comb_{number}")
+            return x
 
         def low_rate(x: Signal, factor: Wire, _copy: Wire) -> dict[str, Signal]:
             return {"y": on_each_part(combs)(x, factor), "factor": factor}
@@ -76,17 +83,16 @@ class VaryingCic:
         repeat = Repeat.of(
             first.output, Fraction(source.lanes, self.high), Fraction(source.lanes, self.low)
         )
-        point = min(inner_fraction_bits(self.spec, self.taps_gain), register.fraction_bits)
         second = self._adders(low_rate, repeat.output, formats | {"y": point})
-        last = circuit_block(
+        last = flow(
             self.spec,
             lambda x, factor: on_each_part(self._compensated)(x, factor),
             source=second.output,
-            clocks=self.spec.hardware.clocks_per_sample * (self.low // source.lanes),
             title="Compensator",
         )
         memory = self.keys.stages * self.widest.length * source.frame // source.lanes
-        inner_error = last_error(self.spec, second.output, register.fraction_bits, False)
+        inner_error = last_error(self.spec, second.output, kept, False)
+        inner_error += 2.0 ** (stages - 1 - kept) * (kept < exact)
         error = last_error(self.spec, last.output, point + self.tap_fraction_bits, True)
         return [
             replace(first, proof=ArguedBound(1.0, 0.0, memory)),
@@ -125,14 +131,13 @@ class VaryingCic:
         exact = source.data[0].format.fraction_bits + self.tap_fraction_bits
         point = min(inner_fraction_bits(self.spec, 1), exact)
         formats = {"y": point, "factor": self.factor_word, "count": self.factor_word}
-        first = circuit_block(
+        first = flow(
             self.spec,
             compensator,
             title="Compensator",
             source=source,
             formats=formats,
             multipliers=signed_digits,
-            clocks=max(self.spec.hardware.clocks_per_sample, self.low),
         )
         word = first.output.data[0].format
 
@@ -180,10 +185,10 @@ class VaryingCic:
 
     def _adders(
         self, structure: Structure, source: Stream, formats: Mapping[str, Format | int | None]
-    ) -> CircuitBlock:
-        """A block with no multiplier, which takes a beat on every clock."""
-        options = {"multipliers": signed_digits, "parallel": True, "clocks": 1}
-        return circuit_block(self.spec, structure, source=source, formats=formats, **options)
+    ) -> Flow:
+        """A graph whose few constants are not worth a multiplier."""
+        options = {"multipliers": signed_digits, "parallel": True}
+        return flow(self.spec, structure, source=source, formats=formats, **options)
 
     def _factor(self, ratio: Wire) -> Wire:
         """`ratio` over `ratio_step`, rounded down. A reciprocal that is rounded up gives that
@@ -204,7 +209,7 @@ class VaryingCic:
     def _at_the_top(self, x: Wire, factor: Wire, word: Format) -> Wire:
         """Moved left by the bits that this factor leaves unused, one bit of that number a stage."""
         shifts = self._by_factor(lambda spec: self.widest.growth - spec.growth)
-        for place in range(max(shifts).bit_length()):
+        for place in reversed(range(max(shifts).bit_length())):
             moves = self._table(factor, [shift >> place & 1 for shift in shifts])
             x = moves.select([x.wrapped(word), (x * 2 ** (1 << place)).wrapped(word)])
         return x.named("normalized")

@@ -24,7 +24,7 @@ from ...iir.pairing import arranged
 from ...iir.response import filtered, is_stable, order, pole_radius
 from ...measures.findings import Check, Exhibit, WarningNote, response_error, with_ideal
 from ...parts.oscillator import angle_format
-from ...planning.assembly import Signal, circuit_block, datapath, input_stream
+from ...planning.assembly import Signal, datapath, flow, input_stream
 from ...search.rounding import to_significant
 from ...spec.mixing import alias_notes
 from . import exhibits
@@ -144,7 +144,7 @@ def _realized(
             sections = prototype.sections.tolist()
             return cascade(ComplexWire.of(x), prototype.gain, sections, rotation)
 
-        block = circuit_block(spec, structure)
+        block = flow(spec, structure)
     else:
         sink = spec.output_format
         tunable = TunableStructure(
@@ -161,7 +161,7 @@ def _realized(
         settings = [port] if variable else []
         source = input_stream(spec, [*settings, tuning.dial.field] if tuning else settings)
         progress.step("Choosing the word lengths")
-        block = circuit_block(spec, tunable, source=source)
+        block = flow(spec, tunable, source=source)
         block = replace(block, proof=tunable.proof(spec.output.mode))
     turn = rotation.real, rotation.imag
     return ComplexIir(spec, datapath(spec, block), sos, prototype, turn, center, tuning, scale)

@@ -17,6 +17,7 @@ from ...measures.findings import Check, Exhibit, note_about
 from ...measures.mask import Band, Mask, Response, cascaded, share_of_tolerance
 from ...measures.plots import alias_plot, magnitude_plots
 from ...parts.tones import tone_plot
+from ...planning.outlook import narrow_port_bits
 from .planning import chain_spec
 from .spec import ConverterSpec
 
@@ -41,15 +42,15 @@ def design(spec: ConverterSpec) -> Converter:
 
 def _port_widths(spec: ConverterSpec, chain: Design) -> dict[int, int]:
     """For each stage whose taps do not fit a DSP block's narrower port, the width of that."""
-    dsp = spec.hardware.technology.dsp
-    if dsp is None or spec.coefficients.bits:
+    port_bits = narrow_port_bits(spec)
+    if port_bits is None or spec.coefficients.bits:
         return {}
     assert isinstance(chain, Staged)
     return {
-        place: dsp.narrow_bits
+        place: port_bits
         for place, stage in enumerate(chain.stages)
         if stage.datapath.dsp_blocks > stage.datapath.multipliers
-        if stage.facts().get("coefficients", {}).get("bits", 0) > dsp.narrow_bits
+        if stage.facts().get("coefficients", {}).get("bits", 0) > port_bits
     }
 
 

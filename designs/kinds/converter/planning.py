@@ -14,6 +14,7 @@ from ....fixedpoint.errors import BadInput
 from ...fir.boxcars import boxcar_magnitude
 from ...fir.multirate import plan_stages
 from ...measures.mask import Band, Mask, decibels
+from ...planning.outlook import CLOCKS_WORTH_SHARING, slow_stage_keys, takes_turns
 from ...spec.keys import Spec
 from ...spec.limits import most_taps
 from ...spec.loading import validate_spec
@@ -23,8 +24,6 @@ from .spec import ConverterSpec
 
 Stage = dict[str, Any]
 
-#: With so many clocks for a sample, a filter is smaller on a shared multiplier than in adders.
-_CLOCKS_WORTH_SHARING = 8
 #: The fixed stages get the least factor at which the CIC filter needs no more stages than this.
 _USUAL_CIC_STAGES, _MOST_CIC_STAGES = 7, 12
 _LARGEST_FIXED_FACTOR = 64
@@ -41,7 +40,7 @@ def chain_spec(spec: ConverterSpec, tap_bits: Mapping[int, int]) -> Spec:
     filters = _ranged_filters(spec) if spec.ratio_range else _fixed_filters(spec, spec.mask, 1)
     mixer = _mixer(spec)
     stages = [mixer, *filters] if spec.decimates else [*filters, mixer]
-    _share_clocks(spec, stages, mixer)
+    _mark_slow_filters(spec, stages)
     for place, bits in tap_bits.items():
         stages[place]["coefficients"] = {"bits": bits}
     pace_keys = set() if _outruns_clock(spec) else {"clocks_per_sample", "samples_per_clock"}
@@ -84,31 +83,18 @@ def _clocks(spec: ConverterSpec) -> Fraction:
     return Fraction(max(hardware.clocks_per_sample, (spec.ratio_range or [spec.ratio])[0]))
 
 
-def _may_share(spec: ConverterSpec) -> bool:
-    """Filters get real multipliers unless adders are asked for by name."""
-    hardware = spec.hardware
-    if "multipliers" in hardware.model_fields_set:
-        return hardware.shares_multipliers
-    return hardware.dsp_blocks != 0
-
-
-def _share_clocks(spec: ConverterSpec, stages: list[Stage], mixer: Stage) -> None:
-    """Tell each stage how many clocks it has for a beat, at the worst ratio."""
-    hardware, clocks, sharing = spec.hardware, _clocks(spec), 0
-    for stage in stages if _may_share(spec) else ():
+def _mark_slow_filters(spec: ConverterSpec, stages: list[Stage]) -> None:
+    """Tell the filters that have many clocks for a beat, at the worst ratio. Their taps are then
+    designed to be few, and not to be cheap in adders."""
+    clocks = _clocks(spec)
+    for stage in stages:
         down = stage.get("decimate_range", [stage.get("decimate", 1)])[0]
         up = stage.get("interpolate_range", [stage.get("interpolate", 1)])[-1]
-        is_worth_it = max(clocks, clocks * down) >= _CLOCKS_WORTH_SHARING
-        if stage["kind"] == "cic" and not spec.ratio_range:
-            is_worth_it = False  # Its compensator is a few adders.
-        if stage is mixer or is_worth_it or hardware.shares_multipliers:
-            stage["hardware"] = {"clocks_per_sample": max(int(clocks), 1)}
-        if stage is not mixer and is_worth_it and hardware.dsp_blocks is None:
-            stage["hardware"] = {**stage["hardware"], "multipliers": "dsp"}
-        sharing += stage is not mixer and is_worth_it
+        # A fixed CIC filter's compensator is a few adders.
+        has_many_taps = stage["kind"] == "fir" or (stage["kind"] == "cic" and spec.ratio_range)
+        if has_many_taps and clocks * down >= CLOCKS_WORTH_SHARING:
+            stage["hardware"] = slow_stage_keys(spec, max(int(clocks), 1))
         clocks = clocks * down / up
-    if hardware.dsp_blocks:
-        mixer.setdefault("hardware", {})["dsp_blocks"] = max(hardware.dsp_blocks - sharing, 0)
 
 
 def _fixed_filters(spec: ConverterSpec, mask: Mask, cic_factor: int) -> list[Stage]:
@@ -117,8 +103,7 @@ def _fixed_filters(spec: ConverterSpec, mask: Mask, cic_factor: int) -> list[Sta
     if spec.decimates and spec.ratio_range:
         rate, clocks = rate / cic_factor, clocks * (spec.ratio_range[0] // factor)
     up, down = (1, factor) if spec.decimates else (factor, 1)
-    shares = _may_share(spec) and clocks * down >= _CLOCKS_WORTH_SHARING
-    shares = shares or spec.hardware.shares_multipliers
+    shares = clocks * down >= CLOCKS_WORTH_SHARING or takes_turns(spec)
     # The planner counts the products of one real signal.
     parts = 2 if spec.decimates or spec.input.complex else 1
     longest = most_taps(spec.hardware)

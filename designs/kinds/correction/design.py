@@ -20,7 +20,7 @@ from ...iir.sections import Cascade
 from ...measures.findings import Check, Exhibit
 from ...measures.mask import Response
 from ...measures.plots import magnitude_plots
-from ...planning.assembly import circuit_block, datapath, on_each_part
+from ...planning.assembly import datapath, flow, on_each_part
 from .exhibits import PulseTrial, pulse_plots, pulse_trial, sensor_plot
 from .planning import THROUGH
 from .spec import CorrectionSpec
@@ -45,7 +45,7 @@ def design(spec: CorrectionSpec) -> Correction:
     widths = [spec.coefficients.bits] if spec.coefficients.bits else range(2, 54)
     options = [rounded_taps(taps, bits) for bits in widths]
     fixed = next(filter(is_close, options), options[-1])
-    block = circuit_block(spec, on_each_part(lambda x: taps_then_sections(x, fixed, cascade)))
+    block = flow(spec, on_each_part(lambda x: taps_then_sections(x, fixed, cascade)))
     return Correction(spec, datapath(spec, block), taps, sos, fixed, cascade)
 
 

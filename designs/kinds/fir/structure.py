@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from ....fixedpoint.datapath.blocks.commutators import Scatter
+from ....fixedpoint.datapath.blocks.mac import MacFir
+from ....fixedpoint.datapath.blocks.mac_rows import MacFirRows, MacFirSwitched
 from ....fixedpoint.datapath.datapath import Block
-from ....fixedpoint.datapath.streams import Field
+from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
@@ -16,8 +20,9 @@ from ...fir.cost import folded
 from ...fir.fixedtaps import FixedTaps
 from ...parts.fir_forms import direct_form, output_counts, polyphase_form, transposed_form
 from ...parts.fir_lanes import direct_lanes, weighted_past
-from ...planning.assembly import circuit_block, constant_multipliers, input_stream, on_each_part
+from ...planning.assembly import Structure, constant_multipliers, flow, input_stream, on_each_part
 from ...planning.lanes import refuse_ragged_beats
+from ...planning.outlook import takes_turns
 from .spec import FirSpec
 
 
@@ -31,7 +36,7 @@ def complex_blocks(spec: FirSpec, real: FixedTaps, imag: FixedTaps) -> list[Bloc
         sum(len(folded(taps.words)) for taps in filters)
         for filters in ((real, both, difference), (real, imag) * 2)
     )
-    takes_four = not any(imag.words) or (four < three and spec.hardware.shares_multipliers)
+    takes_four = not any(imag.words) or (four < three and takes_turns(spec))
 
     def structure(x: Wire | ComplexWire | list[Wire | ComplexWire]) -> list[ComplexWire]:
         xs = [ComplexWire.of(lane) for lane in (x if isinstance(x, list) else [x])]
@@ -44,7 +49,14 @@ def complex_blocks(spec: FirSpec, real: FixedTaps, imag: FixedTaps) -> list[Bloc
         products = (_filtered(spec, part, taps) for part, taps in filters)
         return [ComplexWire(c - a, c + b) for c, a, b in zip(*products, strict=True)]
 
-    return _blocks(spec, structure, point)
+    def combined(sums: list[Wire | ComplexWire]) -> ComplexWire:
+        of_real, of_imag = map(ComplexWire.of, sums)
+        return ComplexWire(of_real.real - of_imag.imag, of_real.imag + of_imag.real)
+
+    rows, source = (real.words, imag.words), input_stream(spec)
+    sums = MacFirRows.of_rows(source, rows, point, spec.filter.decimate)
+    can_share = all(map(any, rows)) and len(source.fields) == 1
+    return _blocks(spec, structure, source, point, (sums, combined) if can_share else None)
 
 
 def switched_blocks(spec: FirSpec, sets: Sequence[FixedTaps]) -> list[Block]:
@@ -56,7 +68,7 @@ def switched_blocks(spec: FirSpec, sets: Sequence[FixedTaps]) -> list[Block]:
 
     def structure(x: Wire | list[Wire], tap_set: Wire) -> list[Wire]:
         xs = x if isinstance(x, list) else [x]
-        if is_one_by_one and hardware.shares_multipliers:
+        if is_one_by_one and takes_turns(spec):
             return [_with_tables(xs[0], tap_set, sets)]
         if is_one_by_one and hardware.multipliers != "carry-save":  # They share one delay line.
             outputs = [[direct_form(xs, taps.exact, constant_multipliers(spec))] for taps in sets]
@@ -65,7 +77,10 @@ def switched_blocks(spec: FirSpec, sets: Sequence[FixedTaps]) -> list[Block]:
         return [tap_set.select(options) for options in zip(*outputs, strict=True)]
 
     setting = Field("tap_set", word, role="setting", limits=limits)
-    return _blocks(spec, on_each_part(structure), sets[0].fraction_bits, setting)
+    source, point = input_stream(spec, [setting]), sets[0].fraction_bits
+    rows = tuple(taps.words for taps in sets)
+    sums = MacFirSwitched.of_rows(source, rows, point, keys.decimate)
+    return _blocks(spec, on_each_part(structure), source, point, (sums, lambda y: y))
 
 
 def _with_tables(x: Wire, tap_set: Wire, sets: Sequence[FixedTaps]) -> Wire:
@@ -88,7 +103,7 @@ def _filtered(spec: FirSpec, xs: Sequence[Wire], taps: FixedTaps) -> list[Wire]:
     up, down, is_shared = (
         spec.filter.interpolate,
         spec.filter.decimate,
-        spec.hardware.shares_multipliers,
+        takes_turns(spec),
     )
     if is_shared and len(xs) == up == 1:
         return [weighted_past(xs, taps.exact, 0)]
@@ -100,8 +115,13 @@ def _filtered(spec: FirSpec, xs: Sequence[Wire], taps: FixedTaps) -> list[Wire]:
 
 
 def _blocks(
-    spec: FirSpec, structure: Callable[..., object], fraction_bits: int, *settings: Field
+    spec: FirSpec,
+    structure: Structure,
+    source: Stream,
+    fraction_bits: int,
+    shared: tuple[MacFir, Structure] | None,
 ) -> list[Block]:
+    """`shared` is the same as exact sums for multiply-accumulators, and what follows those."""
     keys, lanes = spec.filter, spec.hardware.samples_per_clock
     refuse_ragged_beats(lanes, spec.takes_lanes)
     if spec.hardware.user_bits and keys.changes_rate:
@@ -110,14 +130,13 @@ def _blocks(
             "Use user_bits = 0."
         )
     counts = output_counts(lanes, keys.interpolate, keys.decimate)
-    block = circuit_block(
-        spec,
-        structure,
-        source=input_stream(spec, settings),
-        gives=tuple(count > 0 for count in counts),
-        full_fraction_bits=spec.input.format.fraction_bits + fraction_bits,
-        parallel=True,
-    )
+    exact_bits = spec.input.format.fraction_bits + fraction_bits
+    build = partial(flow, spec, full_fraction_bits=exact_bits, parallel=True)
+    block = build(structure, source=source, gives=tuple(count > 0 for count in counts))
+    if shared and lanes == keys.interpolate == 1:
+        sums, rest = shared
+        last = build(rest, source=sums.output).narrowed(block.output.data[0].format)
+        block = replace(block, parts=(sums, last))
     if lanes > 1 or keys.interpolate <= keys.decimate:
         return [block]
     return [block, Scatter.of(block.output, *counts)]

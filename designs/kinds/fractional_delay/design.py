@@ -19,7 +19,7 @@ from ...iir.exhibits import guarantee_facts, guarantee_notes
 from ...iir.response import filtered, pole_radius, worst_case_gain
 from ...measures.findings import Check, Exhibit, WarningNote
 from ...measures.plots import impulse_plot
-from ...planning.assembly import circuit_block, datapath, on_each_part
+from ...planning.assembly import datapath, flow, on_each_part
 from . import exhibits
 from .feedback import pole_radii
 from .planning import VariablePlan, fixed_allpass, tunable_allpass, wide_band
@@ -40,7 +40,7 @@ def design(spec: FractionalDelaySpec) -> FixedDelay | TunableDelay:
         return _tunable(spec, tunable_allpass(spec, *delay))
     assert delay is not None
     bulk, ideal, sections = fixed_allpass(spec, delay)
-    block = circuit_block(spec, on_each_part(lambda x: allpass_cascade(x, bulk, sections)))
+    block = flow(spec, on_each_part(lambda x: allpass_cascade(x, bulk, sections)))
     return FixedDelay(spec, datapath(spec, block), bulk, ideal, sections)
 
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
+from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.errors import BadInput, UnmetSpec
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format
 from ....fixedpoint.words.rounding import rounding_error
-from ...planning.assembly import INNER_ERROR_LSB, circuit_block, input_stream, on_each_part
+from ...planning.assembly import INNER_ERROR_LSB, Flow, flow, input_stream, on_each_part
 from ...spec.keys import Spec
 from .feedback import are_stable, pole_radii
 from .sections import Allpass
@@ -49,7 +49,7 @@ def settings_of(port: Field) -> np.ndarray:
     return port.format.real(np.arange(port.raw_range[0], port.raw_range[1] + 1))
 
 
-def variable_block(spec: Spec, quantized: VariableDelay, port: Field) -> tuple[CircuitBlock, bool]:
+def variable_block(spec: Spec, quantized: VariableDelay, port: Field) -> tuple[Flow, bool]:
     """The block, and whether its error bound needs a held setting."""
     source, point = input_stream(spec, [port]), max(port.format.fraction_bits, 4)
     if (
@@ -62,7 +62,7 @@ def variable_block(spec: Spec, quantized: VariableDelay, port: Field) -> tuple[C
         def plain(x: Wire, delay: Wire) -> Wire:
             return quantized.forward(x, *quantized.offsets(delay, point))
 
-        return circuit_block(spec, on_each_part(plain), source=source, title=_TITLE), False
+        return flow(spec, on_each_part(plain), source=source, title=_TITLE), False
 
     delays = settings_of(port)
     denominators = quantized.feedback.at(delays - quantized.origin)
@@ -86,5 +86,5 @@ def variable_block(spec: Spec, quantized: VariableDelay, port: Field) -> tuple[C
     taps = quantized.bulk + quantized.coefficients(np.zeros(1))[0].shape[1]
     memory = taps + math.ceil(-12 / math.log(radius))
     proof = ArguedBound(loop.limit, lost * float(word.lsb) + float(last), memory)
-    block = circuit_block(spec, on_each_part(structure), source=source, title=_TITLE)
+    block = flow(spec, on_each_part(structure), source=source, title=_TITLE)
     return replace(block, proof=proof), not loop.contracts

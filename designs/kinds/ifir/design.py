@@ -17,7 +17,8 @@ from ...fir.quantize import rounded_taps
 from ...measures.findings import Check, Curve, Exhibit, Table
 from ...measures.mask import Magnitude, Response, fir_magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
-from ...planning.assembly import circuit_block, constant_multipliers, datapath, on_each_part
+from ...planning.assembly import constant_multipliers, datapath, flow, on_each_part
+from ...planning.outlook import takes_turns
 from .choosing import chosen_stages
 from .spec import IfirSpec
 from .stage import IfirForm, IfirStage, equivalent_taps
@@ -42,10 +43,10 @@ def _realized(spec: IfirSpec, form: IfirForm, stages: list[IfirStage]) -> Ifir:
         links = stage_links(stages, spec.filter.interpolate, spec.filter.decimate)
         blocks = linked_blocks(spec, links)
     else:
-        multipliers = None if spec.hardware.shares_multipliers else constant_multipliers(spec)
+        multipliers = None if takes_turns(spec) else constant_multipliers(spec)
         branched = Branched(stages, multipliers, rounds=spec.output.bits != "full")
         structure = branched.masking if form == "masking" else branched.complement
-        blocks = [circuit_block(spec, on_each_part(structure))]
+        blocks = [flow(spec, on_each_part(structure))]
     return Ifir(spec, datapath(spec, *blocks), tuple(stages), form)
 
 

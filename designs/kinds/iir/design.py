@@ -35,7 +35,8 @@ from ...iir.strides import filtered_in_strides
 from ...iir.targets import Nearness
 from ...measures.findings import Check, Exhibit, WarningNote, with_ideal
 from ...measures.mask import Magnitude
-from ...planning.assembly import circuit_block, datapath, on_each_part
+from ...planning.assembly import datapath, flow, on_each_part
+from ...planning.outlook import fills_dsp_blocks
 from . import loadable
 from .exhibits import (
     section_facts,
@@ -162,10 +163,8 @@ def _with_gain(spec: IirSpec, ideal: np.ndarray, cascade: Cascade, table: Estima
 
 def realized(spec: IirSpec, ideal: np.ndarray, cascade: Cascade, table: Estimates) -> Iir:
     """The core for chosen sections."""
-    hardware, dsp = spec.hardware, spec.hardware.technology.dsp
-    has_post_adders = hardware.multipliers == "dsp" and dsp is not None and dsp.post_adder_bits > 0
-    structure = on_each_part(cascade.for_dsp_blocks if has_post_adders else cascade)
-    block = circuit_block(spec, structure, gives=spec.kept_outputs)
+    structure = on_each_part(cascade.for_dsp_blocks if fills_dsp_blocks(spec) else cascade)
+    block = flow(spec, structure, gives=spec.kept_outputs)
     return Iir(spec, datapath(spec, block), ideal, cascade, table)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....fixedpoint.datapath.blocks.biquads import LoadableBiquads
+from ....fixedpoint.datapath.blocks.soft import SoftMultipliers
 from ....fixedpoint.datapath.storage import Floats
 from ....fixedpoint.errors import BadInput, UnmetSpec
 from ...design import Design, Signals
@@ -21,7 +22,7 @@ from ...iir.response import filtered, order, peak_gain, pole_radius, response, w
 from ...iir.targets import Nearness, SosTarget
 from ...measures.findings import Check, Exhibit, with_ideal
 from ...measures.mask import Magnitude
-from ...planning.assembly import circuit_block, datapath
+from ...planning.assembly import datapath, flow
 from .planning import float_designs
 from .sizing import HIGHEST_Q, empty_cascade, loaded, proven, sos_of
 from .spec import IirSpec
@@ -32,9 +33,7 @@ def design(spec: IirSpec) -> LoadableIir:
     keys = spec.filter
     sos = next(float_designs(spec)) if keys.source == "bands" else keys.written_sos(spec)
     block = _loaded(spec, empty_cascade(spec, len(sos)), sos, spec.target(sos))
-    rounding = circuit_block(
-        spec, lambda y: y, source=block.output, gives=spec.kept_outputs, clocks=1
-    )
+    rounding = flow(spec, lambda y: y, source=block.output, gives=spec.kept_outputs)
     return LoadableIir(spec, datapath(spec, block, rounding), sos)
 
 
@@ -62,6 +61,7 @@ class LoadableIir(Design, tag="loadable-iir"):
     @property
     def _block(self) -> LoadableBiquads:
         block = self.datapath.blocks[0]
+        block = block.inner if isinstance(block, SoftMultipliers) else block
         assert isinstance(block, LoadableBiquads)
         return block
 
@@ -87,9 +87,9 @@ class LoadableIir(Design, tag="loadable-iir"):
         block = self._block.reloaded(words)
         with contextlib.suppress(UnmetSpec):
             block = proven(self.spec, block)
-        return replace(
-            self, datapath=replace(self.datapath, blocks=(block, *self.datapath.blocks[1:]))
-        )
+        first, *others = self.datapath.blocks
+        first = replace(first, inner=block) if isinstance(first, SoftMultipliers) else block
+        return replace(self, datapath=replace(self.datapath, blocks=(first, *others)))
 
     def reference(self, inputs: Signals) -> Signals:
         return {"y": filtered(self.sos, inputs["x"], precise=True)[:: self.spec.filter.decimate]}
@@ -112,8 +112,8 @@ class LoadableIir(Design, tag="loadable-iir"):
 
     def idle_keys(self) -> dict[str, str]:
         rounded = "loadable coefficients are rounded, and not searched for"
-        shared = "a loadable cascade has one real multiplier, with a fixed pipeline"
-        keys = ("multipliers", "minimize", "pipeline")
+        shared = "a loadable cascade has one multiplier, with a fixed pipeline"
+        keys = ("minimize", "pipeline")
         idle = dict.fromkeys(("coefficients.gain", "coefficients.effort"), rounded)
         return idle | {f"hardware.{key}": shared for key in keys}
 

@@ -19,6 +19,7 @@ from ...iir.response import is_stable
 from ...iir.sections import DIRECT, is_shift
 from ...iir.targets import DeepNearness, Nearness, SosTarget
 from ...measures.mask import Mask
+from ...planning.outlook import takes_turns
 from ...spec.loading import validate_spec
 from .spec import IirSpec
 
@@ -68,7 +69,7 @@ def designs_from_bands(spec: IirSpec, mask: Mask) -> Iterator[np.ndarray]:
 def lattice_adders(spec: IirSpec) -> int | None:
     """What a multiplierless decimator from bands takes as `kind = "lwd"`, if it can be one."""
     keys = spec.filter
-    if keys.decimate == 1 or keys.source != "bands" or spec.hardware.shares_multipliers:
+    if keys.decimate == 1 or keys.source != "bands" or takes_turns(spec):
         return None
     bands = {key: v for key, v in keys.written_keys().items() if key in dict(spec.rate_keys)}
     tables = spec.written_keys() | {"kind": "lwd", "filter": bands}

@@ -43,19 +43,21 @@ def _may_suffice(spec: IirSpec, steps: int) -> bool:
 def _refuse_unbuildable(spec: IirSpec, lanes: int) -> None:
     if lanes > 1 and not spec.may_look_ahead:
         raise BadInput(
-            "filter.structure: with several samples a clock the loops look ahead, in direct form "
-            "I. Remove it."
+            "with several samples a clock the loops look ahead, in direct form I. Remove it.",
+            key="filter.structure",
         )
     if spec.rate_keys.lanes_out(lanes) is None:
         raise BadInput(
-            f"hardware.samples_per_clock: decimated by {spec.filter.decimate}, {lanes} samples a "
-            "clock do not fill whole output beats. Use a multiple of filter.decimate, or fewer."
+            f"decimated by {spec.filter.decimate}, {lanes} samples a "
+            "clock do not fill whole output beats. Use a multiple of filter.decimate, or fewer.",
+            key="hardware.samples_per_clock",
         )
     if not spec.takes_lanes(lanes):
         raise BadInput(
-            f"hardware.samples_per_clock: looking ahead by {lanes} takes too many products, as it "
+            f"looking ahead by {lanes} takes too many products, as it "
             f"has a prime factor above {LARGEST_FACTOR}. Use samples_per_clock = "
-            f"{next(filter(spec.takes_lanes, count(lanes)))}."
+            f"{next(filter(spec.takes_lanes, count(lanes)))}.",
+            key="hardware.samples_per_clock",
         )
 
 

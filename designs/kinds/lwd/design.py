@@ -184,8 +184,9 @@ def design(spec: LwdSpec) -> Lwd:
     """The lattice wave filter of the fewest adders found."""
     if spec.hardware.samples_per_clock > 1:
         raise BadInput(
-            "hardware.samples_per_clock: a lattice wave filter has no parallel form. Use 1, or "
-            'kind = "iir", whose loops look ahead.'
+            "a lattice wave filter has no parallel form. Use 1, or "
+            'kind = "iir", whose loops look ahead.',
+            key="hardware.samples_per_clock",
         )
     return realized(spec, *choose_stages(spec))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ....fixedpoint.errors import UnmetSpec
 from ....fixedpoint.words.csd import odd_part
+from ...planning.outlook import gets_multipliers
 from ...search.region import Price
 from .lattice import Stages
 from .nthband import NextStage, stage_factors
@@ -94,7 +95,7 @@ def _price(spec: LwdSpec) -> Price:
             return math.inf
         if not gamma:  # The adaptor becomes a plain delay.
             return -ADAPTOR_ADDERS
-        if spec.hardware.multipliers == "dsp":
+        if gets_multipliers(spec):
             return (odd_part(multiplier(gamma).as_integer_ratio()[0]) > 1) + 0.1 * bits
         return coefficient_adders(gamma) + 0.01 * bits
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -18,8 +17,8 @@ from ...planning.assembly import (
     INNER_ERROR_LSB,
     Signal,
     Structure,
-    circuit_block,
     datapath,
+    flow,
     input_stream,
     on_each_part,
 )
@@ -61,29 +60,25 @@ def lattice_datapath(spec: LwdSpec, stages: Sequence[Stage]) -> Datapath:
                 x = stage(x)
             return x
 
-        return datapath(spec, circuit_block(spec, on_each_part(cascade)))
+        return datapath(spec, flow(spec, on_each_part(cascade)))
 
     decimates = spec.filter.decimate > 1
     stages = stages if decimates else stages[::-1]
     gains = [_error_gain(stage, decimates) for stage in stages]
-    source, rate = input_stream(spec), Fraction(1)
+    source = input_stream(spec)
     blocks: list[Block] = []
     for number, stage in enumerate(stages, start=1):
         # A stage errs by less than one of its LSBs, and the stages share what rounding may take.
         guard_bits = math.ceil(np.log2(len(stages) * math.prod(gains[number:]) / INNER_ERROR_LSB))
         formats = {"y": spec.output_format.fraction_bits + guard_bits} if len(stages) > 1 else None
-        block_of = partial(circuit_block, spec, formats=formats)
+        block_of = partial(flow, spec, formats=formats)
         if decimates:
-            rate /= stage.factor
-            lanes, clocks = gather(source, stage.factor), spec.hardware.clocks_at(rate)
-            blocks += [lanes, block_of(_decimator(stage), source=lanes.output, clocks=clocks)]
+            lanes = gather(source, stage.factor)
+            blocks += [lanes, block_of(_decimator(stage), source=lanes.output)]
         else:
-            block = block_of(
-                _interpolator(stage), source=source, clocks=spec.hardware.clocks_at(rate)
-            )
+            block = block_of(_interpolator(stage), source=source)
             blocks += [block, Scatter.of(block.output)]
-            rate *= stage.factor
         source = blocks[-1].output
     if len(stages) > 1:
-        blocks.append(circuit_block(spec, lambda y: y, source=source))
+        blocks.append(flow(spec, lambda y: y, source=source))
     return datapath(spec, *blocks)

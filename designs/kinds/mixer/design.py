@@ -101,8 +101,7 @@ class Mixer(Design, tag="mixer"):
         if isinstance(self.oscillator, CordicTurn):
             return idle
         if isinstance(self.oscillator, QuarterWave) or self.datapath.multipliers:
-            keys = "hardware.multipliers", "hardware.minimize"
-            idle |= dict.fromkeys(keys, "products of two signals take real multipliers")
+            idle["hardware.minimize"] = "products of two signals have no adder graph"
         return idle
 
     def with_bits(self, bits: int) -> Design:

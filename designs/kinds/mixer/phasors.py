@@ -1,11 +1,11 @@
-"""Ways to make exp(jπ·angle), each with its error and its cost. Angles are in half turns."""
+"""Ways to make exp(jπ·angle), each with its error. Angles are in half turns."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -19,14 +19,6 @@ from ....fixedpoint.words.formats import Format
 from ....fixedpoint.words.rounding import round_shift
 from ...parts.oscillator import angle_format
 from ...search.rounding import on_grid
-
-
-class Parts(NamedTuple):
-    """What one lane of an oscillator is made of. `products` has each one's two widths."""
-
-    table_bits: int
-    adder_bits: int
-    products: tuple[tuple[int, int], ...] = ()
 
 
 def looked_up(index: Wire, table: np.ndarray) -> ComplexWire:
@@ -88,16 +80,6 @@ class QuarterWave:
         slopes = float(np.abs(1j * self._step * self._exact - self._slopes).max()) / 2
         return entries + unused + curvature + slopes + math.sqrt(0.5) * 2.0**-self.fraction_bits
 
-    @property
-    def parts(self) -> Parts:
-        """Of the oscillator alone, without the products with the signal."""
-        width = self.fraction_bits + 1
-        if not self.slope_bits:
-            return Parts(2 * width * len(self._exact), 4 * width)
-        slope_width = max(self.fraction_bits - self.table_bits + 4, 2)
-        products = ((slope_width, self.slope_bits + 1),) * 2
-        return Parts(2 * (width + slope_width) * len(self._exact), 8 * width, products)
-
     def __call__(self, angle: Wire) -> ComplexWire:
         def field(above: int, bits: int) -> Wire:
             """The `bits` bits of the angle that follow its top `above`."""
@@ -151,12 +133,6 @@ class CordicTurn:
     def turn_bits(self) -> int:
         """Of the angle inside, where the rounding of each iteration's must not add up."""
         return self.iterations + self.iterations.bit_length() + 1
-
-    @property
-    def parts(self) -> Parts:
-        """With the rotation of the signal, and the constant that takes out the gain."""
-        each = 2 * (self.word_bits + 3) + self.turn_bits // 2
-        return Parts(0, self.iterations * each + self.word_bits**2 // 2)
 
     def phasors(self, angles: np.ndarray) -> np.ndarray:
         """What the bit-true model makes of a full-scale sample, for these raw angles."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import islice
 
 import numpy as np
 import scipy
@@ -13,16 +14,14 @@ from ....fixedpoint.errors import UnmetSpec
 from ....fixedpoint.words.rounding import fit
 from ...measures.mask import decibels
 from ...parts.oscillator import angle_format
+from ...planning.outlook import price_of
 from .phasors import CordicTurn, Cycle, QuarterWave, Tunable
 from .spec import MixerSpec
+from .structure import mixer_blocks
 
 #: The oscillator leaves this much room for the spurs of the output's own rounding.
 _MARGIN_DB = 3
 _MOST_TABLE_BITS = 16
-#: A DSP block is worth about this many LUTs, going by their numbers on a device.
-_DSP_BLOCK_LUTS = 150
-#: A multiplier in logic, for each bit of its partial products.
-_PARTIAL_PRODUCT_LUTS = 2
 _MEASURED_SAMPLES = 2048
 #: Its binary digits have no pattern, so each of its prefixes visits a table out of order.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -35,13 +34,18 @@ def choose_oscillator(spec: MixerSpec) -> Tunable | Cycle:
         cycles = (Cycle(turns.numerator, turns.denominator, bits) for bits in range(1, 48))
         return next(cycle for cycle in cycles if _is_clean(cycle, wanted_db))
     names = [spec.filter.oscillator] if spec.filter.oscillator else list(_SIZES)
-    sizes = [list(_SIZES[name](spec, wanted_db / float(decibels(2)))) for name in names]
-    # Measuring is slow, so each kind is only tried while it can still be the cheapest.
-    for candidate in sorted(
-        (each for kind in sizes for each in kind), key=lambda c: _cost(spec, c)
-    ):
-        if worst_sfdr_db(candidate) >= wanted_db:
-            return candidate
+    bits = wanted_db / float(decibels(2))
+    price = cache(lambda oscillator: price_of(spec, mixer_blocks(spec, oscillator)))
+    families = [sizes for name in names if (sizes := sorted(_SIZES[name](spec, bits), key=_size))]
+    if len(families) > 1:
+        families.sort(key=lambda sizes: price(sizes[0]))
+    found: list[Tunable] = []
+    for sizes in families:
+        # Measuring is slow, so a family is only tried while its smallest can still be the cheapest.
+        if all(price(sizes[0]) < price(rival) for rival in found):
+            found += islice((each for each in sizes if worst_sfdr_db(each) >= wanted_db), 1)
+    if found:
+        return min(found, key=price) if len(found) > 1 else found[0]
     raise UnmetSpec(
         f"filter.oscillator: {spec.sfdr_db:g} dB needs a table of over "
         f"{1 << _MOST_TABLE_BITS - 2:,} entries. Remove the key, or lower filter.sfdr_db."
@@ -90,22 +94,11 @@ _SIZES: dict[str, Callable[[MixerSpec, float], Iterator[Tunable]]] = {
 }
 
 
-def _cost(spec: MixerSpec, oscillator: Tunable) -> tuple[bool, float]:
-    """Whether it breaks the budget of DSP blocks, and then its size in LUTs."""
-    hardware, parts, technology = spec.hardware, oscillator.parts, spec.hardware.technology
-    products = list(parts.products)
-    if isinstance(oscillator, QuarterWave):
-        count = (1 + spec.input.complex) * (1 + spec.output.complex)
-        products += [(spec.input.bits, oscillator.fraction_bits + 2)] * count
-    kept = sorted(products, key=math.prod, reverse=True)[:: hardware.clocks_per_sample]
-    blocks = sum(technology.dsp.blocks(*widths) if technology.dsp else 1 for widths in kept)
-    luts = parts.adder_bits + technology.table_luts(parts.table_bits)
-    if hardware.target and technology.dsp is None:
-        luts += _PARTIAL_PRODUCT_LUTS * sum(map(math.prod, kept))
-    else:
-        luts += _DSP_BLOCK_LUTS * blocks
-    budget = math.inf if hardware.dsp_blocks is None else hardware.dsp_blocks
-    return blocks * hardware.samples_per_clock > budget, luts
+def _size(oscillator: Tunable) -> int:
+    """Ranks the sizes of one family: by its iterations, or by the bits of its table."""
+    if isinstance(oscillator, CordicTurn):
+        return oscillator.iterations
+    return (oscillator.fraction_bits << oscillator.table_bits) + oscillator.slope_bits
 
 
 def _worst_words(angle_bits: int) -> Iterator[int]:

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
+from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.rotator import Rotator
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Field, Stream
@@ -19,7 +19,8 @@ from ....fixedpoint.words.formats import Format, quantized
 from ....fixedpoint.words.rounding import rounding_error
 from ...parts.commutation import commuted_product, position
 from ...parts.oscillator import angle_format
-from ...planning.assembly import Signal, circuit_block, input_stream
+from ...planning.assembly import Flow, Signal, flow, input_stream
+from ...planning.outlook import takes_turns
 from .phasors import CordicTurn, Cycle, QuarterWave, Tunable, looked_up
 from .spec import MixerSpec
 
@@ -44,12 +45,11 @@ def mixer_blocks(spec: MixerSpec, oscillator: Tunable | Cycle) -> list[Block]:
             ys = [_times_cycle(spec, oscillator, xs, lane) for lane in range(len(xs))]
         return [y if spec.output.complex else y.real for y in ys]
 
-    block = circuit_block(
+    block = flow(
         spec,
         structure,
         source=source,
         parallel=True,
-        is_pipeline=True,
         title="Oscillator and mixer",
     )
     x = source.data[0]
@@ -103,7 +103,7 @@ def _times_cycle(spec: MixerSpec, cycle: Cycle, xs: list[ComplexWire], lane: int
             *(step.select([getattr(y, p) for y in turned]) for p in ("real", "imag"))
         )
     is_short = cycle.period <= _LONGEST_MULTIPLIERLESS_PERIOD
-    if spec.hardware.dsp_blocks == 0 or (is_short and not spec.hardware.shares_multipliers):
+    if is_short and not takes_turns(spec):
 
         def times(part: Wire, values: Callable[[np.ndarray], np.ndarray]) -> Wire:
             return commuted_product(part, values(entries).tolist(), step.select)
@@ -124,16 +124,14 @@ def _cordic_blocks(spec: MixerSpec, cordic: CordicTurn, source: Stream) -> list[
         return {"x": xs, "angle": [a.rounded(turn.fraction_bits).wrapped(turn) for a in angles]}
 
     formats = {"x": Format(cordic.word_bits + 1, point), "angle": turn}
-    first = circuit_block(
-        spec, with_angles, source=source, formats=formats, parallel=True, clocks=1, title="Phase"
-    )
+    first = flow(spec, with_angles, source=source, formats=formats, parallel=True, title="Phase")
     rotator = Rotator.of(first.output, cordic.iterations)
     scale = quantized(1 / rotator.gain, cordic.iterations + 2)
 
     def scaled(y: ComplexWire) -> Signal:
         return y * scale if spec.output.complex else y.real * scale
 
-    last = circuit_block(spec, scaled, source=rotator.output, clocks=1, title="Gain correction")
+    last = flow(spec, scaled, source=rotator.output, title="Gain correction")
     dropped_phase = math.pi * float(turn.lsb) * (cordic.turn_bits < cordic.angle_bits)
     peak = max(map(abs, x.range)) * math.sqrt(1 + x.complex)
     error = peak * (dropped_phase + abs(float(scale) * rotator.gain - 1))
@@ -145,7 +143,7 @@ def _cordic_blocks(spec: MixerSpec, cordic: CordicTurn, source: Stream) -> list[
     ]
 
 
-def _rounding(spec: MixerSpec, block: CircuitBlock, fraction_bits: int) -> float:
+def _rounding(spec: MixerSpec, block: Flow, fraction_bits: int) -> float:
     """What rounding from `fraction_bits` to the block's output can add."""
     word = block.output.data[0].format
     ends = rounding_error(fraction_bits - word.fraction_bits, spec.output.mode)

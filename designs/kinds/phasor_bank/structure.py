@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
+from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.commutators import Scatter
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
@@ -24,12 +24,14 @@ from ...parts.commutation import MOST_MULTIPLIERLESS_BANDS, after_first, commute
 from ...parts.fir_forms import direct_form
 from ...parts.words import format_for_peak, peak_of
 from ...planning.assembly import (
+    Flow,
     Signal,
     Structure,
-    circuit_block,
     constant_multipliers,
+    flow,
     on_each_part,
 )
+from ...planning.outlook import gets_multipliers
 from ...spec.keys import Spec
 from .bank import PhasorPair, PhasorPrototype, twiddles
 
@@ -67,13 +69,9 @@ class PhasorStructure:
                 x = (x - x.delayed(bands)).named("comb")
             return x
 
-        comb = circuit_block(
-            self.spec, on_each_part(combs), source=source, formats={"y": None}, clocks=1
-        )
+        comb = flow(self.spec, on_each_part(combs), source=source, formats={"y": None})
         repeat = Scatter.of(comb.output, bands)
-        mixer = circuit_block(
-            self.spec, self._mixed_down, source=repeat.output, formats={"y": None}, clocks=1
-        )
+        mixer = flow(self.spec, self._mixed_down, source=repeat.output, formats={"y": None})
         # The integrators overflow on the way, but their results fit, and nothing is rounded.
         peak = _peak(source) * bands**order * (2 if source.data[0].complex else 1)
         word = format_for_peak(peak, mixer.output.data[0].format.fraction_bits)
@@ -133,18 +131,16 @@ class PhasorStructure:
         source: Stream,
         point: int | None,
         gives: tuple[bool, ...] = (True,),
-    ) -> CircuitBlock:
+    ) -> Flow:
         """A circuit that takes a step for each band."""
         formats = {} if point is None else {"y": point}
-        return circuit_block(
-            self.spec, structure, source=source, formats=formats, gives=gives, clocks=1
-        )
+        return flow(self.spec, structure, source=source, formats=formats, gives=gives)
 
     def _on_each_band(
         self, structure: Callable[[Wire], Wire], source: Stream, point: int | None
-    ) -> CircuitBlock:
+    ) -> Flow:
         """A real filter with separate states for every band."""
-        return circuit_block(
+        return flow(
             self.spec.for_part(hardware={"channels": self._frame}),
             on_each_part(structure),
             source=replace(source, frame=self._frame),
@@ -177,10 +173,10 @@ class PhasorStructure:
 
     def _turned(self, x: ComplexWire, lag: int, sign: int) -> ComplexWire:
         """Band k of sample n, times exp(±j2πk(n - lag)/M)."""
-        bands, hardware = self.bank.bands, self.spec.hardware
+        bands = self.bank.bands
         phase, word = _phase(x.real.graph, bands, lag)
         table = np.resize(twiddles(bands, self.bank.twiddle_point), word.max_raw + 1)
-        adders = bands <= MOST_MULTIPLIERLESS_BANDS and hardware.multipliers != "dsp"
+        adders = bands <= MOST_MULTIPLIERLESS_BANDS and not gets_multipliers(self.spec)
 
         def times(part: Wire, factors: np.ndarray) -> Wire:
             values = factors.tolist()

@@ -12,7 +12,6 @@ import numpy as np
 
 from ....fixedpoint import progress
 from ....fixedpoint.datapath.blocks.cordic import Cordic
-from ....fixedpoint.datapath.datapath import Datapath
 from ....fixedpoint.datapath.storage import Floats
 from ....fixedpoint.datapath.streams import Beats
 from ...design import Design, Signals
@@ -121,7 +120,7 @@ class Pmu(Design, tag="pmu"):
         spec, path = self.spec, self.datapath
         if spec.hardware.channels > 1:
             alone = spec.for_part(hardware={"channels": 1})
-            path = Datapath(tuple(estimator_blocks(alone, spec.rates, self.taps, spec.peak)))
+            path = datapath(alone, *estimator_blocks(alone, spec.rates, self.taps, spec.peak))
 
         def estimator(x: np.ndarray) -> Signals:
             seen = path.output.values(path.run(path.input.beats_of({"x": spec.peak * x})))

@@ -17,7 +17,7 @@ from ...design import Signals
 from ...fir.blocks import fir_blocks
 from ...fir.fixedtaps import FixedTaps
 from ...parts.commutation import commuted_product
-from ...planning.assembly import Signal, circuit_block
+from ...planning.assembly import Signal, flow
 from ...search.rounding import on_grid
 from ...spec.keys import Spec
 from .rates import LOOKAHEAD, Rates, delay_samples
@@ -77,25 +77,23 @@ def estimator_blocks(spec: Spec, rates: Rates, taps: FixedTaps, peak: float) -> 
     output = spec.output_format
     iterations = 1 + math.ceil(math.log2(fs**2 / (2 * math.pi) / _ROCOF_NOISE))
     iterations = max(iterations, min(output.bits, 44))
-    mixer = circuit_block(
+    mixer = flow(
         spec,
         lambda x: ComplexWire(_mixed(x, np.real(table)), _mixed(x, np.imag(table))),
         formats={"y": word.fraction_bits + 1},
-        clocks=1,
         title="Mixer",
     )
     exact_bits = mixer.output.data[0].format.fraction_bits + taps.fraction_bits
     lowpass = fir_blocks(spec, taps, source=mixer.output, fraction_bits=exact_bits)
     # Equation 8 magnifies the angle's noise, so the CORDIC gets far more bits than the output.
     fine = min(max(iterations - round(math.log2(peak)), output.fraction_bits + 7), exact_bits + 2)
-    rounding = circuit_block(
+    rounding = flow(
         spec,
         lambda y: {"fine": y, "phasor": y},
         source=lowpass[-1].output,
         formats={"fine": fine},
-        clocks=1,
     )
-    cordic = Cordic.of(rounding.output, iterations, spec.hardware.clocks_per_sample)
+    cordic = Cordic.of(rounding.output, iterations)
     circle = cordic.output.fields[1].format
     radians = Format(max(output.bits, 4), max(output.bits, 4) - 3)
 
@@ -114,13 +112,12 @@ def estimator_blocks(spec: Spec, rates: Rates, taps: FixedTaps, peak: float) -> 
 
     formats = {"frequency": _FREQUENCY_FRACTION_BITS, "rocof": _ROCOF_FRACTION_BITS}
     due = delay_samples(len(taps.words)) % rates.spacing
-    reports = circuit_block(
+    reports = flow(
         spec,
         report,
         source=cordic.output,
         formats=formats | {"angle": radians},
         gives=tuple(step == due for step in range(rates.spacing)),
-        clocks=1,
         title="Frequency and its rate of change",
     )
     return [mixer, *lowpass, rounding, cordic, reports]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import signal
 
-from ....fixedpoint.datapath.blocks.circuit import ArguedBound, CircuitBlock
+from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.storage import Floats
 from ....fixedpoint.words.rounding import rounding_error
 from ...design import Design, Signals
@@ -17,7 +17,7 @@ from ...measures.findings import Check, Exhibit, response_error
 from ...measures.mask import Magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
 from ...parts.words import peak_of
-from ...planning.assembly import circuit_block, datapath, input_stream, on_each_part
+from ...planning.assembly import Flow, datapath, flow, input_stream, on_each_part
 from .planning import departure, harmonic_weights, limit_checks, quantized_components
 from .spec import RecursiveFirSpec
 from .structure import Damped, Harmonics, bits_for, damped_taps, harmonic_taps, mixer
@@ -42,7 +42,7 @@ def design(spec: RecursiveFirSpec) -> RecursiveFir:
     source = blocks[0].output if blocks else input_stream(spec)
     error = (_FILTER_LSB if blocks else _FILTER_LSB + _MIXER_LSB) * lsb
     structure = recursion(keys.length, source.data[0].format, error)
-    block = circuit_block(spec, on_each_part(structure), source=source)
+    block = flow(spec, on_each_part(structure), source=source)
     last = float(max(map(abs, rounding_error(None, spec.output.mode)))) * lsb
     blocks.append(
         replace(block, proof=ArguedBound(gain * 1.01, error + last, keys.length * source.frame))
@@ -50,13 +50,11 @@ def design(spec: RecursiveFirSpec) -> RecursiveFir:
     return RecursiveFir(spec, datapath(spec, *blocks), ideal, taps)
 
 
-def _mixer(spec: RecursiveFirSpec, error: float) -> CircuitBlock:
+def _mixer(spec: RecursiveFirSpec, error: float) -> Flow:
     """The mixer, within `error`: half for its table, and half for rounding its product."""
     peak = float(peak_of(spec.input.format)) * (2 if spec.input.complex else 1)
     bits = bits_for(error / 2 / peak)
-    block = circuit_block(
-        spec, lambda x: mixer(x, spec.turn, bits), formats={"y": bits_for(error / 2)}
-    )
+    block = flow(spec, lambda x: mixer(x, spec.turn, bits), formats={"y": bits_for(error / 2)})
     return replace(block, proof=ArguedBound(2.0, error, 1))
 
 

@@ -11,7 +11,7 @@ from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import power_of_two
 from ...iir.sections import Cascade
 from ...parts.squareroot import square_root
-from ...planning.assembly import circuit_block
+from ...planning.assembly import flow
 from .spec import RunningDeviationSpec
 
 #: The output is within about one LSB for deviations down to this many octaves below full scale.
@@ -33,12 +33,11 @@ def deviation_blocks(
         # Smoothers overshoot, so the difference can be negative. Above, the output would clip.
         return (square - mean * mean).rounded().clipped(0, power_of_two(2 * root_integer_bits))
 
-    first = circuit_block(
+    first = flow(
         spec,
         variance,
         formats={"y": root_fraction_bits + ACCURATE_OCTAVES - root_integer_bits - 2},
         gives=(True,) + (False,) * (spec.filter.decimate - 1),
-        clocks=1,
     )
     word = first.output.data[0].format
     unsigned = replace(word, bits=word.bits - word.signed, signed=False)
@@ -46,7 +45,7 @@ def deviation_blocks(
     def deviation(variance: Wire) -> Wire:
         return coverage * square_root(variance.wrapped(unsigned), word, root_fraction_bits)
 
-    second = circuit_block(spec, deviation, source=first.output, clocks=1)
+    second = flow(spec, deviation, source=first.output)
     # Near zero, an error in the variance comes out as its root. A proof is linear in that error,
     # which an earlier stage of a chain can raise, so it is the root's tangent at this core's own.
     root_of_error = math.sqrt(first.error_bound([0.0] * len(first.input.words))[0])

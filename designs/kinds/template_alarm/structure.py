@@ -11,7 +11,7 @@ from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format, quantized
 from ...parts.squareroot import square_root
-from ...planning.assembly import circuit_block
+from ...planning.assembly import flow
 from ...search.rounding import to_significant
 from .spec import TemplateAlarmSpec
 
@@ -53,12 +53,11 @@ def alarm_blocks(spec: TemplateAlarmSpec, step: float) -> list[Block]:
     def distance(alarm: Wire, energy: Wire) -> dict[str, Wire]:
         return {"distance": scale * square_root(energy, energy_word, root_bits), "alarm": alarm}
 
-    first = circuit_block(
+    first = flow(
         spec,
         watch,
         formats={"alarm": _FLAG, "energy": energy_word},
         gives=(False,) * (keys.frame - 1) + (True,),
-        clocks=1,
     )
-    second = circuit_block(spec, distance, source=first.output, formats={"alarm": _FLAG}, clocks=1)
+    second = flow(spec, distance, source=first.output, formats={"alarm": _FLAG})
     return [first, second]

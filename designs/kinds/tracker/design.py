@@ -17,7 +17,7 @@ from ...iir.response import grid
 from ...measures.findings import Check, Curve, Exhibit, Plot, Table, response_error
 from ...measures.mask import Response
 from ...measures.plots import magnitude_plots
-from ...planning.assembly import circuit_block, datapath, on_each_part
+from ...planning.assembly import datapath, flow, on_each_part
 from .planning import departure, kalman_observer, quantized_observer
 from .spec import TrackerSpec
 from .structure import Observer
@@ -35,7 +35,7 @@ def design(spec: TrackerSpec) -> Tracker:
         return outputs
 
     formats = {"slope": _slope_format(spec, observer)} if "slope" in names else {}
-    block = circuit_block(spec, on_each_part(structure), formats=formats)
+    block = flow(spec, on_each_part(structure), formats=formats)
     return Tracker(spec, datapath(spec, block), ideal, observer)
 
 

@@ -16,7 +16,8 @@ from ....fixedpoint.words.formats import Format
 from ....fixedpoint.words.rounding import rounding_error
 from ...parts.fir_forms import transposed_form
 from ...parts.fir_lanes import weighted_past
-from ...planning.assembly import Signal, circuit_block, input_stream, on_each_part
+from ...planning.assembly import Signal, flow, input_stream, on_each_part
+from ...planning.outlook import takes_turns
 from .kernel import offset_of_zero
 from .spec import VariableRateSpec
 
@@ -27,12 +28,12 @@ _GUARD_BITS, _INNER_ERROR_LSB = 3, 3
 
 def resampler_blocks(spec: VariableRateSpec, taps: np.ndarray, time_bits: int) -> list[Block]:
     """The branches and the clock, the block that follows the rate, and the polynomial."""
-    hardware, output, (least, most) = spec.hardware, spec.output_format, spec.steps
+    output, (least, most) = spec.output_format, spec.steps
     point, time = output.fraction_bits + _GUARD_BITS, Format(time_bits, time_bits, signed=False)
     rows = {f"branch_{m}": list(map(Fraction, row)) for m, row in enumerate(taps.tolist())}
 
     def branches(x: Wire) -> dict[str, Wire]:
-        if hardware.shares_multipliers:
+        if takes_turns(spec):
             return {name: weighted_past([x], row, 0) for name, row in rows.items()}
         return {name: transposed_form(x, row, name) for name, row in rows.items()}
 
@@ -52,12 +53,9 @@ def resampler_blocks(spec: VariableRateSpec, taps: np.ndarray, time_bits: int) -
 
     formats = dict.fromkeys(rows, point) | {"time_0": time, "time_1": time}
     formats |= {"count": Format(2, signed=False)}
-    first = circuit_block(
-        spec, at_the_input, source=input_stream(spec, [spec.step]), formats=formats
-    )
+    first = flow(spec, at_the_input, source=input_stream(spec, [spec.step]), formats=formats)
     repeat = Repeat.of(first.output, 1 / most, 1 / least)
-    clocks = max(int(hardware.clocks_per_sample * least), 1)
-    last = circuit_block(spec, at_the_output, source=repeat.output, clocks=clocks)
+    last = flow(spec, at_the_output, source=repeat.output)
 
     gain = float(np.abs(taps).sum(axis=1) @ 0.5 ** np.arange(len(taps)))
     rounding = max(map(abs, rounding_error(None, spec.output.mode))) * output.lsb

@@ -1,1 +1,1 @@
-"""The ways to build each operation. A module gives `candidates`, and none changes a word."""
+"""The mappings. Each module has `candidates(operation, resources)`, and none changes a word."""

@@ -72,6 +72,10 @@ class LoadableBiquads(Block, tag="loadable-biquads"):
         return (2 * self.sections + 4) * self.input.frame
 
     @property
+    def ends_in_registers(self) -> bool:
+        return True
+
+    @property
     def adders(self) -> int:
         return 1
 
@@ -80,9 +84,17 @@ class LoadableBiquads(Block, tag="loadable-biquads"):
         return 1
 
     @property
+    def multiplier_ports(self) -> list[tuple[int, int]]:
+        widths = self.word_format.bits, self.digit_bits + 1
+        return [(max(widths), min(widths))]
+
+    @property
     def dsp_blocks(self) -> int:
-        dsp = self.technology.dsp
-        return dsp.blocks(self.word_format.bits, self.digit_bits + 1) if dsp else 1
+        return self.technology.dsp_blocks(*self.multiplier_ports[0])
+
+    @property
+    def registers_products(self) -> bool:
+        return True
 
     @property
     def reload(self) -> Stream:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ...analysis.ranges import Analysis
 from ...analysis.worstcase import worst_case_input
 from ...graph.circuit import Circuit
 from ...model.vectorized import CircuitModel
-from ...passes.costing import dsp_blocks
+from ...passes.costing import chains_multipliers, logic_cost, multiplier_ports
 from ...passes.dsp import DspView, is_multiplier
 from ...passes.lowering import count_adders
 from ...passes.schedule import Mapping, Schedule, schedule
+from ...technology.cost import Cost
 from ..datapath import Block, Model
 from ..streams import Beats
 
@@ -41,7 +42,9 @@ class CircuitBlock(Block, tag="circuit"):
 
     The rest shapes the pipeline and changes no word. `clock_hz` takes the place of `logic_depth`.
     Beats come at least `spacing` clocks apart, and products share multipliers in that time. With
-    `cuts_loops`, loops are pipelined as far as their delays allow.
+    `cuts_loops`, loops are pipelined as far as their delays allow. With `has_registered_inputs`,
+    the block before it ends in registers, so it needs none at its input, and with
+    `has_registered_outputs` the block after it begins with some.
     """
 
     circuit: Circuit
@@ -52,6 +55,8 @@ class CircuitBlock(Block, tag="circuit"):
     clock_hz: float | None = None
     spacing: int = 1
     cuts_loops: bool = False
+    has_registered_inputs: bool = field(default=False, kw_only=True)
+    has_registered_outputs: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if [node.format for node in self.circuit.inputs] != [w.format for w in self.input.words]:
@@ -63,10 +68,16 @@ class CircuitBlock(Block, tag="circuit"):
     def analysis(self) -> Analysis:
         return Analysis(self.circuit)
 
+    def with_analysis(self, analysis: Analysis) -> Self:
+        """This block, spared the time to analyse its circuit again."""
+        vars(self)["analysis"] = analysis
+        return self
+
     @cached_property
     def schedule(self) -> Schedule:
         period_ns = 1e9 / self.clock_hz if self.clock_hz else None
-        mapping = Mapping(self.technology, period_ns, self.spacing, self.cuts_loops)
+        ends = self.has_registered_inputs, self.has_registered_outputs
+        mapping = Mapping(self.technology, period_ns, self.spacing, self.cuts_loops, *ends)
         return schedule(self.analysis, self.logic_depth, mapping)
 
     @cached_property
@@ -138,21 +149,37 @@ class CircuitBlock(Block, tag="circuit"):
         return 1 + max(ages[term.node] + term.delay for term in self.circuit.outputs)
 
     @property
+    def ends_in_registers(self) -> bool:
+        return True
+
+    @property
     def adders(self) -> int:
         return count_adders(self.circuit)
 
+    @cached_property
+    def multiplier_ports(self) -> list[tuple[int, int]]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        if self.spacing > 1:
+            return multiplier_ports(self.schedule)
+        if not any(map(is_multiplier, self.circuit.nodes)):
+            return []
+        view = DspView(self.analysis, self.technology)
+        return [(max(bits), min(bits)) for bits in map(view.operand_bits, view.multipliers)]
+
     @property
     def multipliers(self) -> int:
-        if self.spacing > 1:
-            return len(self.schedule.multipliers)
-        return sum(map(is_multiplier, self.circuit.nodes))
+        return len(self.multiplier_ports)
 
     @property
     def dsp_blocks(self) -> int:
-        if self.spacing > 1:
-            return dsp_blocks(self.schedule)
-        view = DspView(self.analysis, self.technology)
-        return sum(math.prod(view.pieces(index)) for index in view.multipliers)
+        return sum(self.technology.dsp_blocks(*ports) for ports in self.multiplier_ports)
+
+    @property
+    def registers_products(self) -> bool:
+        return not chains_multipliers(self.schedule)
+
+    @cached_property
+    def logic_cost(self) -> Cost:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return logic_cost(self.schedule)
 
     def worst_cases(self, most_beats: int) -> Beats | None:
         data = [k for k, word in enumerate(self.input.words) if word.field.role == "data"]

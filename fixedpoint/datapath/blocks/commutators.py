@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...graph.notation import Graph
+from ...technology.cost import Cost
 from ..datapath import Block, Model
 from ..streams import Beats, Stream
 from .circuit import CircuitBlock
@@ -71,6 +72,14 @@ class Scatter(Block, tag="scatter"):
     @property
     def rate(self) -> Fraction:
         return Fraction(sum(self.counts), len(self.counts))
+
+    @property
+    def logic_cost(self) -> Cost:
+        width = sum(word.format.bits for word in self.input.words)
+        if self.input.frame == 1:
+            return Cost.registered(width, width)
+        lane = self.technology.multiplexer(width // self.input.lanes, self.input.lanes)
+        return self.technology.ram(width, 2 * self.input.frame) + lane
 
     @property
     def initiation_interval(self) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ...technology.cost import Cost
 from ..datapath import Block, Model
 
 
@@ -31,6 +32,17 @@ class Queue(Block, tag="queue"):
 
     def output_interval(self, input_interval: int) -> int:
         return max(input_interval, self.spacing)
+
+    @property
+    def logic_cost(self) -> Cost:
+        width, bits = sum(word.format.bits for word in self.input.words), self.beats.bit_length()
+        counters = 3 * bits + self.spacing.bit_length()
+        ring = self.technology.ram(width, self.beats)
+        return ring + Cost.registered(counters + 5, counters) + Cost(flip_flops=width)
+
+    @property
+    def ends_in_registers(self) -> bool:
+        return True
 
     @property
     def memory(self) -> int:

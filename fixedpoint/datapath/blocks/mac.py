@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -14,9 +14,35 @@ import numpy as np
 from ...errors import BadInput
 from ...model.convolver import Convolver
 from ...passes.folding import Step, Timetable, Unit, assigned, folded_steps
+from ...technology.cost import Cost
 from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
+
+#: The sign with which a sample joins its mirror image before their product.
+_SYMMETRIC, _ANTISYMMETRIC, _UNFOLDED = 1, -1, 0
+#: The sequencer sees a beat some clocks after it was taken.
+_BACKLOG_SLACK = 4
+#: The slot counter and the handshake.
+_SEQUENCER = Cost.registered(25, 25)
+
+
+def sum_range(
+    x: Format, taps: Sequence[int], up: int, reload_bits: int | None = None, reload_sign: int = 0
+) -> tuple[int, int]:
+    """The least and the greatest raw sum of any polyphase branch, for any taps that can load."""
+    ends = [0]
+    for phase in range(min(up, len(taps))):
+        branch = taps[phase::up]
+        extremes = [branch]
+        if reload_bits:
+            word = Format(reload_bits)
+            largest = word.max_raw + (reload_sign < 0)
+            extremes = [[word.min_raw] * len(branch), [largest] * len(branch)]
+        for values in extremes:
+            ends.append(sum(min(tap * x.min_raw, tap * x.max_raw) for tap in values))
+            ends.append(sum(max(tap * x.min_raw, tap * x.max_raw) for tap in values))
+    return min(ends), max(ends)
 
 
 class _Folding(NamedTuple):
@@ -38,7 +64,7 @@ class MacFir(Block, tag="mac-fir"):
 
     `at_floor` also spares powers of two their multipliers and folds each branch with its own sign,
     and leaves bursts at the input to a queue before the block. Designs stored without it keep the
-    rate that they had.
+    rate that they had. With `folds_lanes`, each lane may have a symmetry of its own.
     """
 
     taps: tuple[int, ...]
@@ -48,6 +74,7 @@ class MacFir(Block, tag="mac-fir"):
     reload_bits: int | None = None
     at_floor: bool = False
     reload_sign: int = 0
+    folds_lanes: bool = field(default=False, kw_only=True)
 
     @staticmethod
     def of(
@@ -61,20 +88,9 @@ class MacFir(Block, tag="mac-fir"):
         reload_sign: int = 0,
     ) -> MacFir:
         """With an output that holds every sum. `fraction_bits` are the taps'."""
-        x, ends = source.data[0].format, [0]
-        for phase in range(min(up, len(taps))):
-            branch = taps[phase::up]
-            extremes = [branch]
-            if reload_bits:
-                word = Format(reload_bits)
-                extremes = [
-                    [word.min_raw] * len(branch),
-                    [word.max_raw + (reload_sign < 0)] * len(branch),
-                ]
-            for values in extremes:
-                ends.append(sum(min(tap * x.min_raw, tap * x.max_raw) for tap in values))
-                ends.append(sum(max(tap * x.min_raw, tap * x.max_raw) for tap in values))
-        word = Format.holding(min(ends), max(ends), x.fraction_bits + fraction_bits, signed=True)
+        x = source.data[0].format
+        ends = sum_range(x, taps, up, reload_bits, reload_sign)
+        word = Format.holding(*ends, x.fraction_bits + fraction_bits, signed=True)
         fields = Field("y", word, source.data[0].complex), *source.fields[1:]
         output = replace(source, fields=fields, lanes=1)
         return MacFir(source, output, tuple(taps), clocks, up, down, reload_bits, True, reload_sign)
@@ -87,9 +103,12 @@ class MacFir(Block, tag="mac-fir"):
             half = enumerate(self.built_words)
             steps = [Step(tap, lag, last - lag if 2 * lag < last else None) for lag, tap in half]
             return _Folding([steps], [self.reload_sign * (last > 0)])
-        choices = [(0,)] if self.reload_bits else [(0,), (1, 0), (-1, 0)]
-        choices += [(1, -1, 0)] * (self.at_floor and not self.reload_bits)
-        foldings = map(self._folded, choices)
+        foldings = [self._folded([_UNFOLDED])]
+        if not self.reload_bits:
+            foldings.append(self._folded([_SYMMETRIC, _UNFOLDED]))
+            foldings.append(self._folded([_ANTISYMMETRIC, _UNFOLDED]))
+            if self.at_floor:
+                foldings.append(self._folded([_SYMMETRIC, _ANTISYMMETRIC, _UNFOLDED]))
         return min(foldings, key=lambda folding: self._multipliers(folding, self.clocks))
 
     def _folded(self, signs: Sequence[int]) -> _Folding:
@@ -97,17 +116,30 @@ class MacFir(Block, tag="mac-fir"):
         folding = _Folding([], [])
         for phase in range(self.up):
             for sign in signs:
-                steps = folded_steps(self.taps[phase :: self.up], sign, bool(self.reload_bits))
-                if steps is not None and self._keeps_lanes(steps):
+                steps = self._folded_steps(self.taps[phase :: self.up], sign)
+                if steps is not None:
                     folding.programs.append(steps)
                     folding.signs.append(sign * any(step.mirror is not None for step in steps))
                     break
         return folding
 
-    def _keeps_lanes(self, steps: list[Step]) -> bool:
-        """Whether the samples of one lane all have their mirrors in one lane."""
-        sums = {(step.lag + step.mirror) % self.input.lanes for step in steps if step.mirror}
-        return len(sums) <= 1
+    def _folded_steps(self, taps: Sequence[int], sign: int) -> list[Step] | None:
+        """The samples of one lane must all have their mirrors in one lane. Taps that are not
+        symmetric as a whole may be so in each lane."""
+        lanes, keeps_zeros = self.input.lanes, bool(self.reload_bits)
+        steps = folded_steps(taps, sign, keeps_zeros)
+        if steps is not None:
+            sums = {(step.lag + step.mirror) % lanes for step in steps if step.mirror}
+            return steps if len(sums) <= 1 else None
+        if lanes == 1 or not self.folds_lanes:
+            return None
+        steps = []
+        for lane in range(lanes):
+            own = [tap * (lag % lanes == lane) for lag, tap in enumerate(taps)]
+            if (found := folded_steps(own, sign, keeps_zeros)) is None:
+                return None
+            steps += found
+        return steps
 
     def _assigned(self, folding: _Folding, steps: int) -> list[Unit]:
         spares_shifts = self.at_floor and not self.reload_bits
@@ -172,13 +204,16 @@ class MacFir(Block, tag="mac-fir"):
     def backlog(self) -> int:
         """How many input beats may wait. With none, each beat's work is done before the next."""
         timetable, channels = self.timetable, self.input.frame
+        one_beat_a_period = timetable.frames_per_period == channels == 1
+        has_even_work = self.rate == 1 or timetable.spreads or one_beat_a_period
+        # A design that was stored without `at_floor` has no queue before it, and evens out bursts
+        # by itself, unless it has sidebands or takes a beat on every clock.
         has_sidebands = len(self.input.fields) > 1
-        is_even = (
-            self.rate == 1 or timetable.spreads or timetable.frames_per_period == channels == 1
-        )
-        if is_even and (self.at_floor or has_sidebands or self.steps == self.rate == 1):
+        meets_no_bursts = self.at_floor or has_sidebands or self.steps == self.rate == 1
+        if has_even_work and meets_no_bursts:
             return 0
-        return (2 * math.ceil(1 / self.rate) + 1) * channels + 4
+        frames_an_output = math.ceil(1 / self.rate)
+        return (2 * frames_an_output + 1) * channels + _BACKLOG_SLACK
 
     @property
     def parts(self) -> int:
@@ -212,15 +247,55 @@ class MacFir(Block, tag="mac-fir"):
         return self.units * self.parts
 
     @property
-    def dsp_blocks(self) -> int:
-        dsp, x = self.technology.dsp, self.input.data[0].format
-        if dsp is None:
-            return self.multipliers
-        units = [unit for unit in self.assignment if not unit.shifts]
+    def multiplier_ports(self) -> list[tuple[int, int]]:
+        x = self.input.data[0].format
         widths = [
-            (x.bits + (not x.signed) + self.folds(u), self.unit_format(u).bits) for u in units
+            (x.bits + (not x.signed) + self.folds(unit), self.unit_format(unit).bits)
+            for unit in self.assignment
+            if not unit.shifts
         ]
-        return sum(dsp.blocks(*bits) for bits in widths) * self.parts
+        return [(max(bits), min(bits)) for bits in widths] * self.parts
+
+    @property
+    def dsp_blocks(self) -> int:
+        return sum(self.technology.dsp_blocks(*ports) for ports in self.multiplier_ports)
+
+    @property
+    def registers_products(self) -> bool:
+        return True
+
+    @cached_property
+    def logic_cost(self) -> Cost:  # pyright: ignore[reportIncompatibleMethodOverride]
+        technology, x, y = self.technology, self.input.data[0].format, self.output.data[0].format
+        dsp, width = technology.dsp, x.bits * self.parts
+        operands = sum(1 + self.folds(unit) for unit in self.assignment)
+        depth = math.ceil((self.memory * self.input.lanes + self.backlog) / operands)
+        # The newest and the oldest samples are read from RAM, at moving addresses.
+        windows = min(operands, 2) if depth > 1 else 0
+        address = Cost.registered(3 * depth.bit_length(), 2 * depth.bit_length())
+        samples = (technology.ram(width, 1 << (depth - 1).bit_length()) + address) * windows
+        samples += technology.delay_line(width, depth) * (operands - windows)
+        accumulators = Cost.registered(2 * y.bits, y.bits) * (self.parts * self.output.lanes)
+        cost = samples + accumulators + _SEQUENCER
+        for unit in self.assignment:
+            tap_bits = self.unit_format(unit).bits
+            if self.reload_bits:
+                cost += technology.ram(tap_bits, 3 * len(self.timetable))
+            else:
+                cost += technology.rom(tap_bits, len(self.timetable))
+            if unit.shifts or not (dsp and dsp.post_adder_bits):
+                sums = x.bits * self.folds(unit) + x.bits + tap_bits
+                cost += Cost.registered(sums, 2 * sums) * self.parts
+        return cost
+
+    @property
+    def knows_taps_early(self) -> bool:
+        """Whether a unit may work ahead of the beat that completes an output."""
+        return not self.reload_bits
+
+    def taps_of(self, step: Step | None) -> list[int]:
+        """A step's tap, for each value of the setting that picks it, if there is one."""
+        return [step.tap if step else 0]
 
     def folds(self, unit: Unit) -> bool:
         """Whether a unit has a pre-adder."""
@@ -232,6 +307,10 @@ class MacFir(Block, tag="mac-fir"):
             return self.tap_format
         taps = [step.tap for steps in unit.steps for step in steps]
         return Format.holding(min(taps), max(taps), self.tap_format.fraction_bits, signed=True)
+
+    @property
+    def ends_in_registers(self) -> bool:
+        return True
 
     @property
     def adders(self) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
@@ -62,8 +63,18 @@ class Rotator(Block, tag="rotator"):
         return self.residues[-1] * lsb + rounded
 
     @property
+    def ends_in_registers(self) -> bool:
+        return True
+
+    @property
     def adders(self) -> int:
         return (3 * self.iterations - 1) * self.input.lanes
+
+    @property
+    def logic_cost(self) -> Cost:
+        parts, residue = 2 * self.output.data[0].format.bits, self.angle_bits / 2
+        luts = parts * (2 if self.technology.lut_inputs == 4 else 1) + residue
+        return Cost.registered(luts, parts + residue) * (self.iterations * self.input.lanes)
 
     def error_bound(self, input_errors: list[float]) -> list[float]:
         """Against an exact turn by the angle that is given."""

@@ -9,23 +9,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...fixedpoint.datapath.blocks.abreast import MacFirAbreast
-from ...fixedpoint.datapath.blocks.circuit import ArguedBound
-from ...fixedpoint.datapath.blocks.commutators import Scatter
-from ...fixedpoint.datapath.blocks.mac import MacFir
-from ...fixedpoint.datapath.blocks.reorder import Reorder
-from ...fixedpoint.datapath.datapath import Block
-from ...fixedpoint.datapath.streams import Stream
-from ...fixedpoint.graph.notation import Wire
-from ..parts.fir_lanes import mirrored_branch
-from ..planning.assembly import circuit_block, on_each_part
-from ..spec.keys import Spec
+from ....fixedpoint.datapath.blocks.abreast import MacFirAbreast
+from ....fixedpoint.datapath.blocks.circuit import ArguedBound
+from ....fixedpoint.datapath.blocks.commutators import Scatter
+from ....fixedpoint.datapath.blocks.mac import MacFir
+from ....fixedpoint.datapath.blocks.reorder import Reorder
+from ....fixedpoint.datapath.datapath import Block
+from ....fixedpoint.datapath.streams import Stream
+from ....fixedpoint.graph.notation import Wire
+from ...parts.fir_lanes import mirrored_branch
+from ..flows import flow, on_each_part
+from ..resources import Resources
+from .parallel import pipeline
 
 #: The order in which the sums are read back is a table in logic, of at most so many entries.
 _MOST_BEATS = 256
 
 
-def paired_in_turn(spec: Spec, mac: MacFir) -> list[Block] | None:
+def paired_in_turn(mac: MacFir, resources: Resources) -> list[Block] | None:
     """Blocks with the output of `mac`, which work out the sums and differences one by one."""
     up, channels = mac.up, mac.input.frame
     if up * channels > _MOST_BEATS:
@@ -51,14 +52,15 @@ def paired_in_turn(spec: Spec, mac: MacFir) -> list[Block] | None:
         )
         return [(total + signed) / 2]
 
-    return [halves, reorder, _butterflies(spec, butterfly, both, mac.output)]
+    return [halves, reorder, _butterflies(resources, butterfly, both, mac.output)]
 
 
-def abreast(spec: Spec, mac: MacFir, clocks: int) -> list[Block] | None:
-    """Blocks with the output of `mac`, whose branches work side by side for `clocks` clocks."""
+def side_by_side(mac: MacFir, resources: Resources) -> list[Block] | None:
+    """Blocks with the output of `mac`, whose branches each have multipliers of their own."""
     if not all(any(mac.taps[phase :: mac.up]) for phase in range(mac.up)):
         return None
     halves, others = _paired(mac)
+    clocks = max(resources.clocks, mac.up)
     plain, paired = MacFirAbreast.like(mac, clocks), MacFirAbreast.like(halves, clocks)
     scatter = Scatter.of(plain.output)
     has_idle_lane = not all(any(branch.taps) for branch in paired.lane_filters)
@@ -73,7 +75,7 @@ def abreast(spec: Spec, mac: MacFir, clocks: int) -> list[Block] | None:
                 outputs[other] = (lanes[phase] - lanes[other]) / 2
         return outputs
 
-    return [paired, _butterflies(spec, butterflies, paired.output, plain.output), scatter]
+    return [paired, _butterflies(resources, butterflies, paired.output, plain.output), scatter]
 
 
 def _paired(mac: MacFir) -> tuple[MacFir, list[int]]:
@@ -91,7 +93,7 @@ def _paired(mac: MacFir) -> tuple[MacFir, list[int]]:
 
 
 def _butterflies(
-    spec: Spec, form: Callable[[list[Wire]], list[Wire]], source: Stream, sink: Stream
+    resources: Resources, form: Callable[[list[Wire]], list[Wire]], source: Stream, sink: Stream
 ) -> Block:
     """The block for `form`. The bit that its halving drops is zero, so it adds no error."""
     word = sink.data[0].format
@@ -99,7 +101,6 @@ def _butterflies(
     def structure(lanes: list[Wire]) -> list[Wire]:
         return [y.rounded(word.fraction_bits).wrapped(word).named("output") for y in form(lanes)]
 
-    block = circuit_block(
-        spec, on_each_part(structure), source=source, formats={"y": None}, parallel=True, clocks=1
-    )
-    return replace(block, output=sink, proof=ArguedBound(1, 0, 1), draft=None)
+    options = {"source": source, "formats": {"y": None}, "parallel": True}
+    butterflies = flow(resources.spec, on_each_part(structure), **options)
+    return pipeline(replace(butterflies, output=sink, proof=ArguedBound(1, 0, 1)), resources)

@@ -1,0 +1,110 @@
+"""What a kind may ask of the planner before it has anything to map.
+
+A search for coefficients, or a choice among structures, changes words and so stays with the kind.
+These answers tell it what the hardware is likely to be.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from ...fixedpoint.datapath.datapath import Block
+from ...fixedpoint.technology.cost import Cost
+from ..spec.keys import Hardware, Output, Spec
+from .operations import Operation
+from .planner import datapath
+from .resources import Resources
+from .search import Search
+
+#: With so many clocks for an output, a filter is smaller on shared arithmetic than in parallel.
+CLOCKS_WORTH_SHARING = 8
+
+
+def resources_of(spec: Spec) -> Resources:
+    """For an operation at the input's rate."""
+    return Resources(spec, spec.hardware.clocks_per_sample)
+
+
+def has_spare_clocks(spec: Spec) -> bool:
+    """Whether each input beat has several."""
+    return spec.hardware.clocks_per_sample > 1
+
+
+def gets_multipliers(spec: Spec) -> bool:
+    """Whether each constant gets a real multiplier, or a turn on one, whatever it costs."""
+    return resources_of(spec).insists_on_multipliers
+
+
+def takes_turns(spec: Spec) -> bool:
+    """Whether products are likely to share their arithmetic, or to get real multipliers. Their
+    number then counts, and not the adders that their constants have in common."""
+    hardware = spec.hardware
+    if hardware.multipliers == "carry-save":
+        return False
+    if hardware.clocks_per_sample >= CLOCKS_WORTH_SHARING:
+        return True
+    may_multiply = resources_of(spec).has_multipliers_for_constants
+    return may_multiply and (has_spare_clocks(spec) or hardware.multipliers == "dsp")
+
+
+def fills_dsp_blocks(spec: Spec) -> bool:
+    """Whether each product gets a DSP block that can also add it to a sum."""
+    dsp = spec.hardware.technology.dsp
+    return spec.hardware.multipliers == "dsp" and dsp is not None and dsp.post_adder_bits > 0
+
+
+def shares_adders(spec: Spec) -> bool:
+    """Whether the constants of one signal get one adder graph, and not each its own digits."""
+    return spec.hardware.multipliers in ("auto", "adders")
+
+
+def narrow_port_bits(spec: Spec) -> int | None:
+    """The widest coefficient that takes one DSP block, where the core may have any."""
+    dsp = spec.hardware.technology.dsp
+    return dsp.narrow_bits if dsp and resources_of(spec).has_multipliers else None
+
+
+def price_of(spec: Spec, operations: Sequence[Block]) -> float:
+    """What the cheapest core for these operations costs, in LUTs. DSP blocks that the spec asks
+    for are no reason to prefer another."""
+    cost = Cost.total(block.cost for block in datapath(spec, *operations).blocks)
+    if gets_multipliers(spec):
+        return spec.hardware.technology.price(cost)
+    return resources_of(spec).price(cost)
+
+
+def shared_clocks(spec: Spec) -> int | None:
+    """The clocks of an input beat where products take turns in them, and else None."""
+    return spec.hardware.clocks_per_sample if takes_turns(spec) else None
+
+
+def clocks_to_design_for(hardware: Hardware, output: Output, beats: Fraction) -> int:
+    """The `clocks_per_sample` of a chain's stage that gets so many `beats` for each of the chain's.
+
+    At the full rate and with no target, a stage's coefficients are still searched for as a
+    parallel core's are, and so are those of a stage whose products may be truncated. The planner
+    gives it the clocks that it has all the same.
+    """
+    is_told = hardware.clocks_per_sample > 1 or hardware.multipliers == "dsp"
+    is_priced = hardware.target is not None and output.rounding != "faithful"
+    return max(int(hardware.clocks_per_sample / beats), 1) if is_told or is_priced else 1
+
+
+def slow_stage_keys(spec: Spec, clocks: int) -> dict[str, object]:
+    """The `[hardware]` table of a converter's filter that has many `clocks` for each output. With
+    no target to price them by, it gets real multipliers unless the spec says otherwise."""
+    hardware = spec.hardware
+    is_open = hardware.multipliers == "auto" and hardware.dsp_blocks is None
+    keys: dict[str, object] = {"clocks_per_sample": clocks}
+    return keys | {"multipliers": "dsp"} if is_open and hardware.target is None else keys
+
+
+def held_to_pace(spec: Spec, steps: Sequence[Block]) -> list[Block]:
+    """A part of a core, with the clocks that its own `spec` gives it."""
+    pairs = zip(steps, Search(spec, steps).resources, strict=True)
+    return [
+        replace(step, clocks=resources.clocks) if isinstance(step, Operation) else step
+        for step, resources in pairs
+    ]

@@ -16,6 +16,7 @@ test-long: .venv/has-test .venv/has-fpga
 
 soak: test-long
 	$(BIN)/python tests/soak.py $(SPECS)
+	$(BIN)/python tests/mutation.py
 
 docs: .venv/has-docs
 	$(BIN)/mkdocs build --strict --quiet

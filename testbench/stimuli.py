@@ -13,12 +13,15 @@ import numpy as np
 from ..fixedpoint.datapath.datapath import Datapath
 from ..fixedpoint.datapath.streams import Beats, Field, Stream
 from ..fixedpoint.words.formats import Format
+from .loudest import loudest_inputs
 from .scenes import Packet, Scene, modelled
 from .ties import inputs_with_ties
 
 #: The noise and the worst case are cut to so many beats and clocks, however long the core
 #: remembers. The other scenes get fewer clocks.
 _MOST_BEATS, _MOST_CLOCKS, _BRIEF_CLOCKS = 4200, 140_000, 12_000
+#: The many resets share so many clocks.
+_MOST_RESETS, _RESET_CLOCKS = 24, 1500
 #: A setting holds for about this many beats.
 _SETTING_BEATS, _NEVER = 40, math.inf
 MORE_NOISE = "more full-scale noise"
@@ -39,12 +42,16 @@ def _setting_words(
     random: np.random.Generator, field: Field, count: int, hold: float
 ) -> np.ndarray:
     """Words that change about every `hold` beats: mostly within the setting's range, and now and
-    then at its ends or anywhere in its format."""
+    then at or near its ends, or anywhere in its format."""
     anywhere = random_words(random, field.format, count)
     low, high = field.raw_range
     ends = np.array([low, high], anywhere.dtype)[random.integers(0, 2, count)]
-    kinds = random.choice(3, count, p=[0.7, 0.2, 0.1])
-    words = np.choose(kinds, [low + anywhere % (high - low + 1), ends, anywhere])
+    steps = random_words(random, field.format, count) >> random.integers(
+        0, field.format.bits, count
+    )
+    past_ends = np.clip(ends + steps, field.format.min_raw, field.format.max_raw)
+    kinds = random.choice(4, count, p=[0.6, 0.15, 0.15, 0.1])
+    words = np.choose(kinds, [low + anywhere % (high - low + 1), ends, past_ends, anywhere])
     return words[np.maximum.accumulate(np.arange(count) * (random.random(count) < 1 / hold))]
 
 
@@ -183,6 +190,10 @@ class _Stage:
         yield self.scene("step", self._levels(np.repeat([1, -1], span)))
         if (worst := datapath.blocks[0].worst_cases(self.most)) is not None:
             yield self.scene("worst case", worst)
+        if len(datapath.blocks) > 1 and (
+            loudest := loudest_inputs(datapath, self.noise(span, _NEVER))
+        ):
+            yield self.scene("loudest output", loudest)
         extremes = np.repeat(self.random.choice([-1, 1], busy), 3)[:busy]
         yield self.scene("random extremes", self._levels(extremes))
         yield self.scene("noise that fades", self._thinning_noise(busy, is_coarse=False))
@@ -266,5 +277,19 @@ class _Stage:
             yield self.scene(
                 "a jam that clears", self.noise(max(busy // 2, self.span)), 0, 0.1, jams=True
             )
-        yield self.scene("reset at full speed", self.noise(self.least + 1), cut_short=True)
+        yield from self._resets()
         yield self.scene("a slow source", self.noise(self.least), 0.9)
+
+    def _resets(self) -> Iterator[Scene]:
+        """What a reset leaves behind depends on its moment, and may show only in a few low bits of
+        the next outputs. So there are many, and the noise is too faint to clip."""
+        datapath = self.datapath
+        shortest = self.least + min(datapath.depth, self.span) // 4
+        count = min(max(int(_RESET_CLOCKS / (2 * shortest * datapath.interval)), 2), _MOST_RESETS)
+        for number in range(count):
+            beats = self.noise(shortest + int(self.random.integers(shortest + 32)), _NEVER)
+            for k, word in enumerate(self.words):
+                beats[k] = beats[k] >> number % 3 if word.field.role == "data" else beats[k]
+            yield self.scene(
+                "one reset after another", beats, 0, 0.3 * (number % 2), cut_short=True
+            )

@@ -81,5 +81,7 @@ def _table(name: str, export: Export) -> Table:
             )
         )
     note = f"The first {_MOST_ROWS:,} of {len(words):,}." if len(words) > _MOST_ROWS else ""
+    if export.place:
+        note = f"This is {export.whereabouts}. {note}".strip()
     title = f"Coefficients of {name.replace('_', ' ')}" if name else "Coefficients"
     return Table(title, ("", "Float", "Word", "Value", "CSD digits", "Error"), tuple(rows), note)

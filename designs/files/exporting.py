@@ -22,6 +22,15 @@ class Export:
     columns: tuple[str, ...] = ()
     #: The real values before they were quantized, for the report.
     ideal: np.ndarray | None = field(default=None, compare=False)
+    #: For one of several filters: how its taps are spaced, and where in the core it is.
+    place: str = ""
+    #: The block that holds it, where that is one alone.
+    block: str = ""
+
+    @property
+    def whereabouts(self) -> str:
+        """`place` and `block` together."""
+        return self.place + f", in {self.block}" * bool(self.block)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -52,7 +61,7 @@ class Export:
             parts.append(f"each row is {' '.join(self.columns)}")
         if self.bits and self.fraction_bits is not None:
             parts.append(f"fraction_bits = {self.fraction_bits}")
-        return ", ".join(parts)
+        return "; ".join(filter(None, [", ".join(parts), self.whereabouts]))
 
 
 def exports_in(facts: dict[str, Any], name: str = "") -> dict[str, Export]:

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from ..design import Design
 from ..measures.findings import WarningNote
+from .corrections import correction_notes
 from .idle import idle_notes
 from .losses import loss_notes
 from .pace import pace_notes
@@ -26,12 +27,13 @@ def notes_for(design: Design) -> tuple[str, ...]:
 
 @lru_cache(maxsize=1)
 def _gathered(design: Design) -> tuple[str, ...]:
-    """The kind's notes, then the clock, what is lost, and the keys that had no effect."""
+    """The kind's notes, then the clock, the ports, what is lost, and the idle keys."""
     idle = map(WarningNote, idle_notes(design).values())
     return (
         *design.notes(),
         *design.datapath.choices,
         *pace_notes(design),
+        *correction_notes(design),
         *loss_notes(design),
         *idle,
     )

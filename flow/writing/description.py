@@ -124,7 +124,9 @@ def _coefficient_lines(name: str, export: Export) -> Iterator[str]:
         title += f", in units of 2^{-export.fraction_bits}"
     if export.columns:
         title += f"; each row is {' '.join(export.columns)}"
-    yield f"{title}:"
+    if export.place:
+        title += f"; {export.whereabouts}"
+    yield from textwrap.wrap(f"{title}:", _COLUMNS, subsequent_indent="  ")
     rows = [[str(value) for value in row] for row in export.rows]
     width = max(len(value) for row in rows for value in row)
     label_width = len(str(len(rows) - 1)) + 2

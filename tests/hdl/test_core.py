@@ -60,3 +60,11 @@ def test_frames_are_checked_only_on_request_and_where_there_are_some():
     assert "framing_error" not in fir([1, 2, 3], hardware={"channels": 3}).verilog()
     with pytest.raises(tapsmith.BadInput, match="no frames"):
         fir([1, 2, 3], hardware={"check_frames": True})
+
+
+@pytest.mark.long
+def test_the_latency_of_many_blocks_behind_a_burst_is_found():
+    """It took twice as long with each further block."""
+    stages = [{"kind": "fir", "coefficients": [0.5, 0.5], "interpolate": 2}]
+    stages += [{"kind": "fir", "coefficients": [0.5, 0.5]}] * 40
+    prove(tapsmith.build({"kind": "chain", "stage": stages, "input": {"bits": 4}}), "icarus")

@@ -324,7 +324,7 @@ class Chain(Design, tag="chain"):
 
     def exports(self) -> dict[str, Export]:
         return {
-            f"stage{number}_{name}".rstrip("_"): export
+            f"stage{number}_{name}".rstrip("_"): replace(export, block="")
             for number, stage in enumerate(self.stages, start=1)
             for name, export in stage.exports().items()
         }

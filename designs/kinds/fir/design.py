@@ -20,8 +20,8 @@ from ...measures.findings import Check, Curve, Exhibit, Plot, WarningNote, with_
 from ...measures.mask import Magnitude, fir_magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
 from ...planning.assembly import datapath
-from ...spec.bands import BandKeys
 from . import complex_taps, tap_sets
+from .besides import checks_beside, idle_bands, refuse_half_bands
 from .exhibits import curve_plots, group_delay
 from .quantize import choose_taps, refuse_unusable
 from .spec import FirSpec
@@ -32,6 +32,7 @@ _MOST_DIRECT_TAPS = 4096
 
 def design(spec: FirSpec) -> Design:
     """The core for the given taps, or for the cheapest found that meet the spec."""
+    refuse_half_bands(spec)
     if spec.filter.coefficient_sets:
         return tap_sets.design(spec)
     if spec.filter.has_complex_taps:
@@ -93,25 +94,7 @@ class Fir(Design, tag="fir"):
             idle["coefficients.gain"] = f"a {keys.response} filter's gain is fixed"
         if not keys.coefficients and self.checks():
             idle["coefficients.fraction_bits"] = "it is for given taps, and these are designed"
-        if keys.response == "half-band" and keys.transition is not None:
-            idle["filter.passband"] = "filter.transition sets the passband"
-        elif keys.response == "hilbert":
-            unused = "filter.stopband", "filter.attenuation_db"
-            idle |= dict.fromkeys(unused, "a Hilbert filter has only a passband")
-        elif keys.response == "differentiator" and not keys.stopband:
-            idle["filter.attenuation_db"] = "there is no filter.stopband"
-        elif keys.response in ("curve", "inverse-sinc"):
-            if not keys.stopband:
-                idle["filter.attenuation_db"] = "there is no filter.stopband"
-            if keys.response == "curve":
-                unused = "filter.passband", "filter.ripple_db"
-                idle |= dict.fromkeys(unused, "filter.curve and filter.tolerance_db take its place")
-        elif keys.response == "gaussian":
-            unused = (f"filter.{key}" for key in BandKeys.model_fields)
-            idle |= dict.fromkeys(unused, "filter.bt sets the response")
-        elif keys.response in ("root-raised-cosine", "raised-cosine"):
-            unused = "filter.passband", "filter.stopband", "filter.ripple_db"
-            idle |= dict.fromkeys(unused, "filter.rolloff sets the response")
+        idle |= idle_bands(self.spec)
         if keys.taps or keys.coefficients:
             idle["filter.span"] = "the number of taps is given"
         return idle
@@ -128,8 +111,10 @@ class Fir(Design, tag="fir"):
         target = self.spec.target()
         if target is None:
             return []
-        ideal, quantized = self._normalized()
-        return with_ideal(target.checks(quantized), target.checks(ideal))
+        ideal, quantized = (
+            target.checks(taps) + checks_beside(self.spec, taps) for taps in self._normalized()
+        )
+        return with_ideal(quantized, ideal)
 
     def with_bits(self, bits: int) -> Design:
         return realized(self.spec, self.ideal_taps, rounded_taps(self.ideal_taps, bits))
@@ -178,6 +163,8 @@ class Fir(Design, tag="fir"):
             return [] if is_as_asked else [f"The gain is {self.gain:.6g}."]
         if all(replace(check, achieved=check.ideal).passed for check in missed):
             return [WarningNote("The float taps meet the spec: raise or remove coefficients.bits.")]
+        if not self.spec.filter.coefficients:
+            return [WarningNote("This response misses the bands that are given beside it.")]
         return [
             WarningNote(
                 "The given taps miss the spec before quantizing: remove them to have taps designed."

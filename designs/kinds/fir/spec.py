@@ -216,7 +216,7 @@ class FirSpec(Spec):
                 is_given = keys.coefficients or keys.coefficient_sets
                 return targets.BandTarget(Mask(mask.bands) if is_given else mask)
             case "half-band":
-                return targets.HalfBand(self._half_band_mask())
+                return targets.HalfBand(self.half_band_mask())
             case "hilbert":
                 low, high = self._one_band("passband")
                 if low == 0:
@@ -294,7 +294,8 @@ class FirSpec(Spec):
         check_band(f"filter.{key}", low, high, self, nyquist)
         return low / nyquist, min(high / nyquist, 1.0)
 
-    def _half_band_mask(self) -> Mask:
+    def half_band_mask(self) -> Mask:
+        """The passband mirrors the stopband."""
         keys = self.filter
         if keys.transition is not None:
             edge = 0.5 - keys.transition / self.filter_nyquist / 2

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import signal
 
 from ....fixedpoint.adders.search import adder_graph
+from ....fixedpoint.datapath.datapath import block_names
 from ...design import Design, Signals
 from ...files.exporting import Export
 from ...fir.cascade import linked_blocks
@@ -110,8 +111,37 @@ class Ifir(Design, tag="ifir"):
         return [f"A plain FIR filter would have about {plain} taps, {ratio:.1f} times as many."]
 
     def exports(self) -> dict[str, Export]:
-        stages = enumerate(self.stages, start=1)
-        return {f"stage{number}": stage.taps.export(stage.ideal_taps) for number, stage in stages}
+        blocks = block_names(self.datapath.blocks)
+        is_block_each = self.form == "cascade" and len(blocks) == len(self.stages)
+        exports = {}
+        for number, stage in enumerate(self.stages):
+            export = stage.taps.export(stage.ideal_taps)
+            if self.form != "plain":
+                block = blocks[self._turn_of(number)] if is_block_each else ""
+                export = replace(export, place=self._place_of(number), block=block)
+            exports[f"stage{number + 1}"] = export
+        return exports
+
+    def _turn_of(self, number: int) -> int:
+        """How many filters of a row the signal passes before this one."""
+        is_reversed = self.form == "cascade" and self.spec.filter.interpolate == 1
+        return len(self.stages) - 1 - number if is_reversed else number
+
+    def _place_of(self, number: int) -> str:
+        """All that it takes to put this filter together with the others again."""
+        keys, stretch = self.spec.filter, self.stages[number].stretch
+        rate = " at the highest rate" * keys.changes_rate
+        spacing = f"stretch = {stretch} (its taps are {stretch} samples apart{rate})"
+        spacing = spacing if stretch > 1 else "stretch = 1"
+        if self.form == "masking":
+            role = "the shaping filter G", "the masking filter A", "the masking filter B"
+            return f"{role[number]} of G A + (delay - G) B, {spacing}"
+        role = "an image-reject filter" if number else "the shaping filter"
+        place = f"{role}, {spacing}, filter {self._turn_of(number) + 1} of {len(self.stages)} "
+        if self.form == "complement":
+            return place + "in the cascade that is taken from a delay"
+        gain = 2 ** (keys.interpolate.bit_length() - 1)
+        return place + "in the signal's order" + f", all of them times {gain}" * (gain > 1)
 
     def facts(self) -> dict[str, Any]:
         stages = [

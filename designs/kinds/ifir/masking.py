@@ -8,6 +8,7 @@ have odd lengths, so their zero-phase responses combine by the same formula with
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....fixedpoint import progress
-from ....fixedpoint.errors import UnmetSpec
 from ...fir.candidates import TapSearch
 from ...fir.limits import ResponseLimits
 from ...fir.minimax import amplitude_basis, fit_within, mirrored
@@ -35,22 +35,12 @@ _FIT_DENSITY, _CHECK_DENSITY = 3, 16
 _FIT_ROUNDS, _MOST_GROWTHS = 50, 12
 
 
-def masking_stages(
-    mask: Mask, tried: list[Layout], bits: int | None, search: TapSearch | None
-) -> list[IfirStage]:
-    """G, A and B, from the layout that turns out to need the fewest taps."""
-    fits = []
-    for layout in tried:
+def masking_plans(mask: Mask, layouts: list[Layout]) -> Iterator[Masking]:
+    """G, A and B in floating point, for each of the layouts that works."""
+    for layout in layouts:
         progress.step(f"Designing masking filters for the stretch {layout.stretch}")
-        if fit := _Masking.first_guess(mask, layout).grown():
-            fits.append(fit)
-    failure = UnmetSpec("No masking filters were found that meet the spec.")
-    for fit in sorted(fits, key=lambda fit: sum(fit.lengths)):
-        try:
-            return fit.trimmed().quantized(bits, search)
-        except UnmetSpec as error:
-            failure = error
-    raise failure
+        if fit := Masking.first_guess(mask, layout).grown():
+            yield fit
 
 
 class _Grid(NamedTuple):
@@ -74,7 +64,7 @@ class _Grid(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Masking:
+class Masking:
     """`halves` are the taps of G, A and B up to their middle ones."""
 
     mask: Mask
@@ -82,13 +72,13 @@ class _Masking:
     halves: tuple[np.ndarray, ...]
 
     @staticmethod
-    def first_guess(mask: Mask, layout: Layout) -> _Masking:
+    def first_guess(mask: Mask, layout: Layout) -> Masking:
         """A windowed G, and the masking filters that suit it best."""
         length = layout.lengths[0]
         cutoff, time = sum(layout.edges) / 2, np.arange(length) - length // 2
         shaping = cutoff * np.sinc(cutoff * time) * np.kaiser(length, 3)
         empty = (np.zeros(n // 2 + 1) for n in layout.lengths[1:])
-        start = _Masking(mask, layout.stretch, (shaping[: length // 2 + 1], *empty))
+        start = Masking(mask, layout.stretch, (shaping[: length // 2 + 1], *empty))
         return start.fitted(free=(1, 2), rounds=2).fitted()
 
     @property
@@ -119,7 +109,7 @@ class _Masking:
         response, _ = self._response(self._bases(grid.frequencies))
         return float((np.abs(response - grid.wanted) / grid.room).max())
 
-    def fitted(self, free: tuple[int, ...] = (0, 1, 2), rounds: int = _FIT_ROUNDS) -> _Masking:
+    def fitted(self, free: tuple[int, ...] = (0, 1, 2), rounds: int = _FIT_ROUNDS) -> Masking:
         """The `free` filters fitted together, by Gauss-Newton steps with Lawson's weights."""
         grid = self._grid(_FIT_DENSITY)
         bases, weights = self._bases(grid.frequencies), np.ones(len(grid.room))
@@ -145,10 +135,10 @@ class _Masking:
             present = replace(present, halves=tuple(halves))
         return best
 
-    def _with(self, number: int, half: np.ndarray) -> _Masking:
+    def _with(self, number: int, half: np.ndarray) -> Masking:
         return replace(self, halves=(*self.halves[:number], half, *self.halves[number + 1 :]))
 
-    def grown(self) -> _Masking | None:
+    def grown(self) -> Masking | None:
         """Made longer until it leaves room for quantizing, each time where that helps most."""
         fit = self
         for _ in range(_MOST_GROWTHS):
@@ -159,7 +149,7 @@ class _Masking:
             fit = min(longer, key=lambda other: other.share)
         return None
 
-    def trimmed(self) -> _Masking:
+    def trimmed(self) -> Masking:
         """Without the outer taps that it can spare."""
         fit = self
         for number in 2, 1, 0:

@@ -7,8 +7,11 @@ passband, since the shaping filter makes up for their droop.
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,17 +19,14 @@ from ....fixedpoint import progress
 from ....fixedpoint.errors import UnmetSpec
 from ...fir.candidates import TapSearch
 from ...fir.cascade import LimitsAt, StageTarget, mask_limits
-from ...fir.quantize import design_taps, tap_search
+from ...fir.quantize import design_taps
 from ...measures.mask import Band, Magnitude, Mask, fir_magnitude, folded
 from .spec import IfirSpec
 from .stage import IfirStage
 from .stretches import Stretches, estimated_lengths, occupied
 
 _LONGEST_STAGE = 700
-#: How many of the most promising rows of stretches are designed in floating point.
-ROWS_TRIED = {"quick": 2, "normal": 5, "max": 14}
-#: What one more stage costs, in taps.
-_STAGE_TAPS = 2
+_MOST_ROWS = 56
 #: How far quantizing may move an image-reject filter's passband.
 _DRIFT = 0.02
 #: How far an image-reject filter may droop: in the middle of the passband, and at the most.
@@ -39,39 +39,26 @@ _FLOAT_RISE, _FINAL_RISE = 1.12, 1.04
 _STOPBAND_SPARE = 1.5
 
 
-def best_stages(
+def cascade_plans(
     spec: IfirSpec, mask: Mask, rows: list[Stretches], odd_only: bool = False
-) -> list[IfirStage]:
-    """The cascade with the fewest taps, the shaping filter first. With `odd_only` lengths, its
-    delay is a whole number of samples."""
-    up, bits = spec.filter.interpolate, spec.coefficients.bits
+) -> Iterator[JointFit]:
+    """Cascades in floating point, one for each of the first rows that works. With `odd_only`
+    lengths, the delay is a whole number of samples."""
+    up = spec.filter.interpolate
     # An interpolator needs a gain of `up`. Its power of two is only a binary point.
     gain = up / 2 ** (up.bit_length() - 1)
-    wanted = ROWS_TRIED[spec.coefficients.effort]
-    fits: list[_JointFit] = []
-    failure = None
-    for row in rows[: 4 * wanted]:
+    for row in rows[:_MOST_ROWS]:
         progress.step(f"Designing for the stretches {', '.join(map(str, row))}")
-        try:
-            fits.append(_JointFit(mask, row, gain, odd_only))
-        except UnmetSpec as error:
-            failure = error
-        if len(fits) == wanted:
-            break
-    for fit in sorted(fits, key=lambda fit: fit.cost):
-        try:
-            return fit.quantized(bits, tap_search(spec))
-        except UnmetSpec as error:
-            failure = error
-    cure = "Allow more coefficients.bits" if bits else "Try another stretch, or a wider transition"
-    raise UnmetSpec(f"No IFIR cascade was found that meets the spec. {failure} {cure}.")
+        with contextlib.suppress(UnmetSpec):
+            yield JointFit(mask, row, gain, odd_only)
 
 
-class _JointFit:
+class JointFit:
     """The taps of every stage for one row of stretches. Stage 0 is the shaping filter."""
 
     def __init__(self, mask: Mask, stretches: Stretches, gain: float, odd_only: bool) -> None:
         self.mask, self.stretches, self.gain, self.odd_only = mask, stretches, gain, odd_only
+        self._final_rise = _FINAL_RISE
         self.lengths = estimated_lengths(mask, stretches)
         self.taps = [np.ones(1) for _ in stretches]
         # Each round fits the image-reject filters to the shaping filter, and that to their droop.
@@ -81,12 +68,20 @@ class _JointFit:
                 self._fit(number, self._image_reject_target(number, is_final=False))
             self._fit(0, self._shaping_target(ignores_images=not is_last_round))
 
-    @property
-    def cost(self) -> int:
-        """In taps."""
-        return sum(len(taps) + _STAGE_TAPS for taps in self.taps)
-
     def quantized(self, bits: int | None, search: TapSearch | None) -> list[IfirStage]:
+        """Where the image-reject filters' drifts add up, the shaping filter must rise by more than
+        they left room for. They are then designed again, with more."""
+        try:
+            return self._with_rise(_FINAL_RISE)._quantized(bits, search)
+        except UnmetSpec:
+            return self._with_rise(_FLOAT_RISE)._quantized(bits, search)
+
+    def _with_rise(self, rise: float) -> JointFit:
+        other = copy.copy(self)
+        other.taps, other.lengths, other._final_rise = [*self.taps], [*self.lengths], rise
+        return other
+
+    def _quantized(self, bits: int | None, search: TapSearch | None) -> list[IfirStage]:
         """The shaping filter is quantized last, so that it makes up for the others' errors."""
         stages = []
         for number, stretch in reversed(list(enumerate(self.stretches))):
@@ -98,7 +93,30 @@ class _JointFit:
             ideal, taps = design_taps(target, _LONGEST_STAGE, None, bits, search)
             self.taps[number] = taps.values
             stages.insert(0, IfirStage(stretch, ideal, taps))
-        return stages
+        return self._with_joint_floats(stages)
+
+    def _with_joint_floats(self, stages: list[IfirStage]) -> list[IfirStage]:
+        """Each stage's float taps suit the quantized ones of the others. The float design must
+        meet the mask by itself, so its stages are fitted to each other again, at these lengths."""
+        self.taps = [stage.ideal_taps for stage in stages]
+        quantized = [stage.taps.values for stage in stages]
+        self._refit_shaping()
+        # Where that is not enough, float image-reject filters nearer to the quantized ones are.
+        for share in 0.5, 0.75, 1.0:
+            if self._shaping_target(ignores_images=False).met_by(self.taps[0]):
+                break
+            pairs = zip(stages, quantized, strict=True)
+            self.taps = [(1 - share) * stage.ideal_taps + share * taps for stage, taps in pairs]
+            self._refit_shaping()
+        return [replace(s, ideal_taps=taps) for s, taps in zip(stages, self.taps, strict=True)]
+
+    def _refit_shaping(self) -> None:
+        before = self.taps[0]
+        after = self._shaping_target(ignores_images=False).ideal(len(before))
+        if after.any():  # A free gain stays where the search has put it.
+            self.taps[0] = (
+                after if self.mask.unity else after * (before @ before) / (before @ after)
+            )
 
     def _fit(self, number: int, target: StageTarget) -> None:
         length = target.shortest_length(_LONGEST_STAGE)
@@ -162,7 +180,7 @@ class _JointFit:
 
     def _image_reject_target(self, number: int, is_final: bool) -> StageTarget:
         """In floats its passband may droop. The final, quantized one keeps the droop it has."""
-        envelope = self._envelope_without(number, _FINAL_RISE if is_final else _FLOAT_RISE)
+        envelope = self._envelope_without(number, self._final_rise if is_final else _FLOAT_RISE)
         stopband_limits = mask_limits(self.mask, envelope, self.gain)
         present = self._magnitude([number])
         passband = self.mask.passbands[0]

@@ -16,7 +16,6 @@ from .stretches import (
     Layout,
     Stretches,
     complement_of,
-    estimated_lengths,
     layouts,
     stretch_rows,
 )
@@ -61,17 +60,17 @@ class IfirSpec(Spec):
         return layouts(self.mask, keys.stretch)
 
     def forms(self) -> list[IfirForm]:
-        """The forms with several stages that these keys allow, in the order to try them."""
+        """The forms with several stages that these keys allow."""
         forms: list[IfirForm] = []
         if self.stretch_rows():
             forms.append("cascade")
-        if rows := self.complement_rows():
+        if self.complement_rows():
             forms.append("complement")
-        if masking := self.masking_layouts():
-            taps = sum(estimated_lengths(complement_of(self.mask), rows[0])) if rows else 0
-            is_first = "cascade" not in forms and sum(masking[0].lengths) < taps
-            if self.filter.stretch or sum(masking[0].lengths) < estimated_length(self.mask):
-                forms.insert(0 if is_first else len(forms), "masking")
+        masking = self.masking_layouts()
+        if masking and (
+            self.filter.stretch or sum(masking[0].lengths) < estimated_length(self.mask)
+        ):
+            forms.append("masking")
         return forms
 
     def takes_lanes(self, lanes: int) -> bool:

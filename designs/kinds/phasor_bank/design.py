@@ -216,7 +216,19 @@ class PhasorBank(Design, tag="phasor-bank"):
             figures = self.reconstruction_db, self.spec.budget.target_db
             ideal = _error_db(self.float_bank.error)
             checks.append(Check("Reconstruction", *figures, "dB", at_most=False, ideal=ideal))
+        if keys.side != "both" and keys.reconstruction_db:
+            name = "Reconstruction from the bands' words"
+            checks.append(
+                Check(name, self._word_limit_db, keys.reconstruction_db, "dB", at_most=False)
+            )
         return checks
+
+    @property
+    def _word_limit_db(self) -> float:
+        """What rounding the bands allows, in a core that has one side."""
+        spec = self.spec
+        word = spec.input.format if spec.filter.side == "synthesis" else spec.output_format
+        return spec.budget.limit_db(self.bank, word.fraction_bits)
 
     @property
     def _band_bits(self) -> int:
@@ -234,7 +246,7 @@ class PhasorBank(Design, tag="phasor-bank"):
             key, word = ("output", spec.output_format)
             if keys.side == "synthesis":
                 key, word = "input", spec.input.format
-            limit = spec.budget.limit_db(self.bank, word.fraction_bits)
+            limit = self._word_limit_db
             if limit < spec.budget.target_db:
                 notes.append(
                     WarningNote(

@@ -1,7 +1,11 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from proving import noise, prove
 from scipy import signal
+from small_specs import small_core
 
 import tapsmith
 
@@ -107,3 +111,45 @@ def test_masking_filters_verify(hardware):
     core = ifir(keys, hardware=hardware, input={"bits": 8})
     assert core.report()["form"] == "masking" and core.error_bound_lsb < 1
     prove(core)
+
+
+def quick_design(**keys):
+    spec = {"kind": "ifir", "filter": keys, "coefficients": {"effort": "quick"}}
+    return tapsmith.build(spec).design
+
+
+NARROW = {"passband": [0, 0.04], "stopband": [0.052, 1], "ripple_db": 0.3, "attenuation_db": 60}
+
+
+@pytest.mark.long
+def test_the_float_cascade_meets_the_spec_and_so_do_its_rounded_taps():
+    design = quick_design(**NARROW)
+    assert all(replace(check, achieved=check.ideal).passed for check in design.checks())
+    assert design.with_bits(20).meets_spec
+
+
+@pytest.mark.long
+def test_a_quick_search_finds_a_cascade_whose_first_plans_are_hard_to_quantize():
+    bands = {"passband": [0, 40 / 983.04], "stopband": [50 / 983.04, 1], "decimate": 16}
+    design = quick_design(**bands, ripple_db=0.2, attenuation_db=70)
+    assert design.form == "cascade" and design.meets_spec
+
+
+@pytest.mark.long
+def test_masking_wins_where_a_cascade_works_but_is_longer():
+    design = quick_design(passband=[0, 0.42], stopband=[0.431, 1], ripple_db=0.5, attenuation_db=40)
+    assert design.form == "masking" and design.meets_spec
+    assert sum(len(stage.taps.words) for stage in design.stages) < 130
+
+
+def test_the_exported_files_say_how_to_put_the_cascade_together(tmp_path):
+    core = small_core("ifir")
+    whole = np.ones(1)
+    for path in core.export(tmp_path / "taps.csv"):
+        remark = path.read_text().splitlines()[0]
+        stretch, point = (int(re.search(rf"{k} = (\d+)", remark)[1]) for k in ("stretch", "bits"))
+        whole = np.convolve(whole, signal.upfirdn([1], np.loadtxt(path) / 2**point, stretch))
+    assert np.allclose(whole, core.design.reference({"x": np.ones(1)})["y"])
+    shaping = (tmp_path / "taps_stage1.csv").read_text()
+    assert "filter 2 of 2" in shaping and "block2_circuit" in shaping
+    assert f"stretch = {core.design.stages[0].stretch}" in core.verilog()

@@ -35,6 +35,7 @@ def test_behind_both_sides_a_setting_comes_with_the_sample_that_starts_a_hop():
     tap_set = np.random.default_rng(1).integers(0, 2, 119)
     found, wanted = signs(chain(BOTH, SIGN), tap_set), np.repeat(1 - 2 * tap_set[::4], 4)
     assert np.mean(found == wanted) > 0.8 and not np.any(found == -wanted)
+    assert chain(BOTH, SIGN).report()["outputs_per_input"] == 1
 
 
 @pytest.mark.parametrize(("channels", "names"), [(1, ["tap_set"]), (2, ["tap_set_0", "tap_set_1"])])
@@ -57,3 +58,9 @@ def test_registers_are_for_channels_and_not_for_bands(channels, names):
 @pytest.mark.long(quick_cases=2)
 def test_settings_behind_a_bank_verify(stages, hardware):
     prove(chain(*stages, SIGN, **hardware))
+
+
+def test_a_stage_behind_both_sides_of_a_bank_has_the_inputs_rate():
+    stages = [BOTH | {"decimate": 2}, {"kind": "fir", "coefficients": [1]}]
+    spec = tapsmith.ChainSpec(sample_rate=1000, stage=stages)
+    assert spec.stage[1].sample_rate == 1000

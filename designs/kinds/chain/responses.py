@@ -21,7 +21,9 @@ def multiplies(stages: Sequence[Design]) -> bool:
     """Whether all the interpolations could come first and all the decimations last, by the noble
     identities, and no two images of a tone would then alias onto each other."""
     keys = [getattr(stage.spec, "filter", None) for stage in stages]
-    up, down = (math.prod(getattr(k, key, 1) for k in keys) for key in ("interpolate", "decimate"))
+    up, down = (
+        math.prod(getattr(k, key, None) or 1 for k in keys) for key in ("interpolate", "decimate")
+    )
     return math.gcd(up, down) == 1
 
 

@@ -52,6 +52,8 @@ class ChainFilter(MultirateBandKeys):
 def rate_change(stage: Spec) -> Fraction:
     """A stage's output samples for each of its input's."""
     keys = getattr(stage, "filter", None)
+    if getattr(keys, "side", None) == "both":  # A bank undoes its own decimation.
+        return Fraction(1)
     return Fraction(getattr(keys, "interpolate", 1), getattr(keys, "decimate", 1))
 
 

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from ...fixedpoint.datapath.blocks.biquads import LoadableBiquads
 from ...fixedpoint.datapath.blocks.cordic import Cordic
 from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.datapath.blocks.mac_rows import MacFirRows, MacFirSwitched
@@ -23,6 +24,7 @@ from .mappings import (
     fir_rows,
     fir_serial,
     fir_shared,
+    loadable,
     parallel,
     program,
     shift_add,
@@ -46,6 +48,7 @@ MAPPINGS: dict[type[Block], list[Mapping]] = {
     MacFir: [fir_rows.candidates],
     MacFirRows: [fir_rows.candidates],
     MacFirSwitched: [fir_rows.candidates],
+    LoadableBiquads: [loadable.candidates],
     Rotator: [cordic.rotating],
     Cordic: [cordic.vectoring],
 }
@@ -75,11 +78,18 @@ def candidates_for(step: Block, resources: Resources) -> Iterator[Candidate]:
 
 
 def _step_by_step(steps: Sequence[Block], resources: Resources) -> list[Block]:
-    """Each with its own cheapest candidate."""
+    """Each with its own cheapest candidate. The first has multipliers in any case, so the others
+    get them only where the target's prices say so."""
+    if resources.insists_on_multipliers and resources.hardware.target:
+        resources = replace(
+            resources, spec=resources.spec.for_part(hardware={"multipliers": "auto"})
+        )
     blocks, clocks = [], Fraction(resources.clocks)
     for step in steps:
         each = resources.with_clocks(max(int(clocks), 1))
         found = candidates_for(replace(step, target=resources.hardware.target), each)
+        if isinstance(step, Flow) and not each.has_multipliers_for_constants:
+            found = (candidate for candidate in found if not candidate.multiplies_constants)
         built = offers_among(found, each, softens=False).built
         blocks += min(built, key=lambda candidate: resources.price(candidate.cost)).blocks
         clocks /= step.rate

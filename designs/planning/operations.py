@@ -49,7 +49,7 @@ class Flow(Operation):
     its steps and says which of them have an output.
 
     `multipliers`, if given, builds its constants wherever it is mapped in parallel. Where the
-    graph is made of FIR filters, `parts` has its words from a row of their blocks and a last flow,
+    graph is made of FIR filters, `parts` has its words from a row of their blocks and flows,
     which multiply-accumulators can take.
     """
 

@@ -17,7 +17,7 @@ from ..spec.keys import Hardware, Spec
 from .boundaries import without_copies
 from .candidates import Candidate
 from .joining import can_join, joined
-from .offers import PROGRAMS, Offers, candidates_for, offers_among
+from .offers import MAPPINGS, PROGRAMS, Offers, candidates_for, offers_among
 from .operations import Operation
 from .queues import Sketch, with_queues
 from .resources import Resources
@@ -66,6 +66,11 @@ class Row:
         return path.interval if self.hardware.backpressure else path.initiation_interval or math.inf
 
 
+def _least_interval(step: Block) -> Fraction:
+    """Whatever has mappings can take a beat, or give one, on every clock."""
+    return max(step.rate, Fraction(1)) if type(step) in MAPPINGS else step.interval
+
+
 class Search:
     """`steps` are a core's operations and given blocks. None joins its neighbour across one of the
     places in `apart`."""
@@ -75,7 +80,9 @@ class Search:
         hardware, path = spec.hardware, Sketch(tuple(steps))
         #: The clocks for each input beat: those that the spec gives, or those that the beats of
         #: some stream take anyway.
-        self.pace = max(Fraction(hardware.clocks_per_sample), path.interval)
+        pairs = zip(steps, path.rates, strict=False)
+        least = max(_least_interval(step) * rate for step, rate in pairs)
+        self.pace = max(Fraction(hardware.clocks_per_sample), least)
         self.resources = [
             self._resources(step, rate) for step, rate in zip(steps, path.rates, strict=False)
         ]

@@ -19,6 +19,7 @@ from ..circuit.multipliers import one_of, product
 from ..labels import heading, noted
 from ..registers import Count, later
 from ..streams import BlockComponent, resized, shape_of
+from .coefficients import coefficient_banks
 
 _PRODUCT_CLOCKS = 3
 #: From a slot to its product: the memories, the operands' registers and the multiplier.
@@ -109,33 +110,11 @@ class LoadableBiquadsComponent(BlockComponent, block=LoadableBiquads):
         return _Slot(is_live, term, digit, section, first_word)
 
     def _coefficient(self, slot: _Slot, is_idle: Value) -> Value:
-        """The slot's, two clocks on. Bank 0 has the built words, which every reset returns to.
-        Banks 1 and 2 are loaded and used in turn, and change places only between two beats."""
-        m, block, port = self._m, self.block, self.s_axis_reload
-        heading(m, "The coefficients, and the stream that loads them")
-        count, place_bits = len(block.words), len(slot.first_word)
-        memory = Memory(shape=shape_of(block.word_format), depth=3 << place_bits, init=block.words)
-        m.submodules.coefficients = memory
-        read, write = memory.read_port(), memory.write_port()
-        active, spare = Signal(2, name="active_bank"), Signal(2, init=1, name="spare_bank")
-        loaded = Signal(range(count + 1), name="loaded_words")
-        is_loaded = noted(Signal(name="is_loaded"), "A whole packet waits in the spare bank")
-        taking, fits = port.valid & port.ready, loaded != count
-        m.d.comb += [
-            port.ready.eq(~is_loaded),
-            write.addr.eq(Cat(loaded[:place_bits], spare)),
-            write.data.eq(port.payload.tap),
-            write.en.eq(taking & fits),
-            read.addr.eq(Cat((slot.first_word + slot.term)[:place_bits], active)),
-            read.en.eq(self._advance),
-        ]
-        with m.If(taking & port.payload.last):
-            m.d.sync += [loaded.eq(0), is_loaded.eq(loaded == count - 1)]
-        with m.Elif(taking & fits):
-            m.d.sync += loaded.eq(loaded + 1)
-        with m.If(is_loaded & is_idle):
-            m.d.sync += [active.eq(spare), spare.eq(~spare), is_loaded.eq(0)]
-        return self._later(read.data, "coefficient")
+        """The slot's, two clocks on."""
+        m, place = self._m, slot.first_word + slot.term
+        read = coefficient_banks(m, self.block, self.s_axis_reload, is_idle, place)
+        m.d.comb += read.en.eq(self._advance)
+        return self._later(read.data.as_signed(), "coefficient")
 
     def _state(
         self,

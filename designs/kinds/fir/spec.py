@@ -149,15 +149,6 @@ class FirSpec(Spec):
             raise ValueError(
                 "hardware.reload: only one set of real taps can be reloaded. Remove it"
             )
-        if (
-            self.hardware.reload
-            and self.hardware.multipliers != "dsp"
-            and self.hardware.clocks_per_sample == 1
-        ):
-            raise ValueError(
-                'hardware.reload: needs real multipliers. Add multipliers = "dsp", or a '
-                "clocks_per_sample above 1"
-            )
         target = self.target()
         given = keys.coefficients or keys.coefficient_sets
         if given is None and target is None:

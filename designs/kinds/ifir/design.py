@@ -21,6 +21,7 @@ from ...measures.plots import impulse_plot, magnitude_plots
 from ...planning.assembly import constant_multipliers, datapath, flow, on_each_part
 from ...planning.outlook import takes_turns
 from .choosing import chosen_stages
+from .shared import with_parts
 from .spec import IfirSpec
 from .stage import IfirForm, IfirStage, equivalent_taps
 from .structure import Branched, stage_links
@@ -47,7 +48,8 @@ def _realized(spec: IfirSpec, form: IfirForm, stages: list[IfirStage]) -> Ifir:
         multipliers = None if takes_turns(spec) else constant_multipliers(spec)
         branched = Branched(stages, multipliers, rounds=spec.output.bits != "full")
         structure = branched.masking if form == "masking" else branched.complement
-        blocks = [flow(spec, on_each_part(structure))]
+        whole = flow(spec, on_each_part(structure))
+        blocks = [with_parts(whole, form, stages)]
     return Ifir(spec, datapath(spec, *blocks), tuple(stages), form)
 
 

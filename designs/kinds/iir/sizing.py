@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....fixedpoint.datapath.blocks.biquads import SECTION_WORDS, LoadableBiquads, cascade_clocks
+from ....fixedpoint.datapath.blocks.biquads import SECTION_WORDS, LoadableBiquads
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.streams import Field
 from ....fixedpoint.errors import BadInput, UnmetSpec
@@ -24,8 +24,6 @@ HIGHEST_Q = 10
 #: A resonator's worst-case gain over its peak gain.
 _WORST_OVER_PEAK = 4 / math.pi
 _WIDEST_WORD = 64
-#: Where no DSP block gives the multiplier's width, a digit has about so many bits.
-_USUAL_DIGIT_BITS = 17
 _CURE = "Build the core with a lower filter.reload_lowest or a higher filter.reload_gain_db"
 
 
@@ -55,27 +53,7 @@ def empty_cascade(spec: IirSpec, sections: int) -> LoadableBiquads:
         )
     word, source = Format(bits, bits - whole_bits), input_stream(spec)
     output = replace(source, fields=(Field("y", state), *source.fields[1:]))
-    digits = _digits(spec, sections, word, state)
-    return LoadableBiquads(source, output, (0,) * (SECTION_WORDS * sections), word, digits)
-
-
-def _digits(spec: IirSpec, sections: int, word: Format, state: Format) -> int:
-    """The fewest clocks for a product that give the smallest multiplier in the time there is."""
-    clocks, dsp = spec.hardware.clocks_per_sample, spec.hardware.technology.dsp
-    most = math.ceil(state.bits / 8)
-    fitting = [n for n in range(1, most + 1) if cascade_clocks(sections, n) <= clocks]
-    if not fitting:
-        raise BadInput(
-            f"hardware.clocks_per_sample: a loadable cascade of {sections} sections has one "
-            f"multiplier, and needs {cascade_clocks(sections, 1)} clocks for each sample. Raise "
-            "clocks_per_sample, or the clock."
-        )
-
-    def size(digits: int) -> int:
-        bits = math.ceil((state.bits - 1) / digits)
-        return dsp.blocks(word.bits, bits + 1) if dsp else math.ceil(bits / _USUAL_DIGIT_BITS)
-
-    return min(fitting, key=size)
+    return LoadableBiquads(source, output, (0,) * (SECTION_WORDS * sections), word, digits=1)
 
 
 def sos_of(words: Sequence[int], word: Format) -> np.ndarray:

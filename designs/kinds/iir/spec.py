@@ -56,7 +56,6 @@ class IirSpec(Spec):
                 not self.may_look_ahead,
                 "filter.structure: loadable sections are direct-1. Remove it",
             ),
-            (hardware.dsp_blocks == 0, "hardware.dsp_blocks: reload needs a multiplier. Raise it"),
             (
                 self.input.complex,
                 "input.complex: a loadable cascade is real. Send the parts as two channels",

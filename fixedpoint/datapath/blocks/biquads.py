@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...errors import BadInput
+from ...technology.cost import Cost
 from ...words.formats import Format
 from ..datapath import Block, Model, Reloading
 from ..streams import Beats, Field, Stream
@@ -81,7 +82,7 @@ class LoadableBiquads(Block, tag="loadable-biquads"):
 
     @property
     def multipliers(self) -> int:
-        return 1
+        return len(self.multiplier_ports)
 
     @property
     def multiplier_ports(self) -> list[tuple[int, int]]:
@@ -90,7 +91,16 @@ class LoadableBiquads(Block, tag="loadable-biquads"):
 
     @property
     def dsp_blocks(self) -> int:
-        return self.technology.dsp_blocks(*self.multiplier_ports[0])
+        return sum(self.technology.dsp_blocks(*ports) for ports in self.multiplier_ports)
+
+    @property
+    def logic_cost(self) -> Cost:
+        technology, word, state = self.technology, self.word_format.bits, self.state_format.bits
+        coefficients = technology.ram(word, 3 << (len(self.words) - 1).bit_length())
+        states = technology.ram(state, self.input.frame << self.sections.bit_length() + 2)
+        sum_bits = word + self.digit_bits
+        arithmetic = Cost.registered(2 * sum_bits + 3 * state, 3 * sum_bits + 2 * state)
+        return coefficients + states + arithmetic + Cost.registered(60, 50)
 
     @property
     def registers_products(self) -> bool:

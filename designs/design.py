@@ -197,7 +197,7 @@ class Design(Tagged, ABC):
     @classmethod
     def import_subclasses(cls, tag: str) -> None:
         """Import the kind of this name or, for a tag that is no kind's name, all of them."""
-        if tag == "finished":
+        if tag in ("finished", "marked"):
             quality_module()
             return
         for kind in [tag] if tag in KINDS else KINDS:

@@ -103,12 +103,13 @@ def _check_ports(design: Design) -> None:
     user_bits = sum(field.format.bits for field in source.fields if field.role == "user")
     output = spec.output.format(spec.input.format)
     output_widths = {field.format.bits for field in datapath.output.data}
+    has_gains = datapath.reload is not None and datapath.reload.fields[0].name == "gain"
     agreements = {
         "input": source.data[0].format == spec.input.format,
         "input.complex": source.data[0].complex or not spec.input.complex,
         "output.bits": output is None or not spec.output.bits or output.bits in output_widths,
         "hardware.backpressure": datapath.backpressure == hardware.backpressure,
-        "hardware.reload": (datapath.reload is not None) == bool(hardware.reload),
+        "hardware.reload": (datapath.reload is not None) == (bool(hardware.reload) or has_gains),
         "hardware.samples_per_clock": source.instants == hardware.samples_per_clock,
         "hardware.channels": source.frame * source.colours % hardware.channels == 0,
         "hardware.user_bits": source.image is not None or user_bits == hardware.user_bits,

@@ -14,6 +14,7 @@ from ..fixedpoint.datapath.datapath import Datapath, block_names
 from ..fixedpoint.datapath.registers import RegisterMap
 from ..fixedpoint.datapath.streams import Field, Stream, Word
 from .axi_lite import RegisterFile, axi_lite_signature
+from .blocks.carrier import HolderComponent
 from .blocks.circuit import CircuitComponent
 from .blocks.mac import MacFirComponent
 from .labels import heading
@@ -48,7 +49,7 @@ class CoreComponent(wiring.Component):
     -----
     s_axis, m_axis: `amaranth.lib.stream` ports. The payload is a number, or a struct where a beat
         has several words. Without back-pressure they are always ready.
-    m_axis_last: high on the last beat of a frame, where the output has frames.
+    m_axis_last: high on the last beat of a frame or a packet, where the output has those.
     s_axis_last, framing_error: where frames are checked, the source's mark of a frame's last beat,
         and a flag that is high for a clock after a beat whose mark was wrong.
     s_axis_reload: where the core can be reloaded, a stream of `tap` and `last`.
@@ -80,7 +81,7 @@ class CoreComponent(wiring.Component):
 
         members = {"s_axis": wiring.In(port(datapath.input_on_ports))}
         members["m_axis"] = wiring.Out(port(datapath.output_on_ports))
-        if datapath.output.frame > 1:
+        if datapath.output.counts_last:
             members["m_axis_last"] = wiring.Out(1)
         if datapath.check_frames:
             members |= {"s_axis_last": wiring.In(1), "framing_error": wiring.Out(1)}
@@ -118,10 +119,11 @@ class CoreComponent(wiring.Component):
 
         if datapath.check_frames:
             self._check_frames(m, {word.field.role: value for word, value in received.items()})
-        if datapath.output.frame > 1:
+        if datapath.output.counts_last:
             heading(m, "The output's frames")
             sent = self.m_axis.valid & self.m_axis.ready
-            m.d.comb += self.m_axis_last.eq(Count(m, datapath.output.frame, sent, "out_beat").last)
+            beat = Count(m, datapath.output.packet_beats, sent, "out_beat")
+            m.d.comb += self.m_axis_last.eq(beat.last)
         return m
 
     def _control(self, m: Module) -> dict[Field, Value]:
@@ -179,6 +181,10 @@ def _share_skids(datapath: Datapath, blocks: Sequence[BlockComponent]) -> None:
     that takes its time, that needs beats to come no faster than they are taken."""
     is_evenly_paced = datapath.initiation_interval == math.ceil(datapath.interval)
     gates = 0
+    for holder in blocks:
+        if isinstance(holder, HolderComponent):
+            _share_skids(Datapath(tuple(each.block for each in holder.inner)), holder.inner)
+            holder.inner[-1].stall = Stall.TOGETHER
     for block, following in reversed(list(pairwise(blocks))):
         if following.always_ready:
             block.stall = Stall.TOGETHER

@@ -83,9 +83,13 @@ def contract(design: Design, latency_clocks: int) -> list[str]:
                 "the code 0 is the least value."
             )
         if stream.frame > 1:
-            lines.append(
-                f"An {side} frame is {stream.frame} beats, counted from reset; tlast ends it."
-            )
+            ending = "" if stream.packet else "; tlast ends it"
+            lines.append(f"An {side} frame is {stream.frame} beats, counted from reset{ending}.")
+        if stream.packet:
+            unit = "image" if stream.image else "frame" if stream.frame > 1 else "beat"
+            lines.append(f"m_axis_tlast ends each packet of {counted(stream.packet, unit)}.")
+        if any(field.role == "flag" for field in stream.fields):
+            lines.append("saturated is high with each output beat that clipped or wrapped.")
         if stream.bands and stream.frame_samples > stream.bands:
             lines.append(f"Each channel's {stream.bands} bands come together, channel 0's first.")
         if stream.bands and stream.lanes > 1:

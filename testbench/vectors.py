@@ -61,7 +61,7 @@ class Bus:
                 raw &= (1 << word.port_bits) - 1
                 lines |= raw << (base + word.offset)
             if not port.words:
-                lines[-(first + 1) % self.beat.frame :: self.beat.frame] |= 1 << base
+                lines[-(first + 1) % self.beat.packet_beats :: self.beat.packet_beats] |= 1 << base
         return lines.tolist()
 
     def untidied(self, lines: list[int]) -> list[int]:

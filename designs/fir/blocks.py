@@ -93,11 +93,6 @@ def _refuse_unbuildable(spec: Spec, source: Stream, up: int, down: int, reload: 
             f"not fill whole output beats. Use samples_per_clock = {near}.",
             key="hardware.samples_per_clock",
         )
-    if spec.hardware.user_bits and (up > 1 or down > 1):
-        raise BadInput(
-            "tuser and tlast travel only through single-rate cores. Use user_bits = 0.",
-            key="hardware.user_bits",
-        )
     if reload and source.lanes > 1:
         raise BadInput(
             "parallel lanes cannot be reloaded. Use samples_per_clock = 1.", key="hardware.reload"

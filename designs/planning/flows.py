@@ -163,6 +163,7 @@ def narrowest_format(
 def _refuse_unbuildable(spec: Spec, gives: tuple[bool, ...]) -> None:
     if spec.hardware.user_bits and not all(gives):
         raise BadInput(
-            "tuser and tlast travel only through single-rate cores. Use user_bits = 0.",
+            "this kind changes its rate, and its spec does not say so in `is_beat_for_beat`. "
+            "Use user_bits = 0.",
             key="hardware.user_bits",
         )

@@ -8,7 +8,6 @@ from itertools import accumulate, chain
 
 from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
 from ...fixedpoint.datapath.blocks.fifo import Queue
-from ...fixedpoint.datapath.blocks.repeat import Repeat
 from ...fixedpoint.datapath.datapath import Block, Datapath
 from ...fixedpoint.errors import BadInput
 from ..spec.keys import Hardware, Spec
@@ -152,11 +151,6 @@ def _refuse_unbuildable(path: Datapath, hardware: Hardware) -> None:
         raise BadInput(
             "this core's input has no frames of channels, bands or pixels. Remove the key.",
             key="hardware.check_frames",
-        )
-    if hardware.user_bits and any(isinstance(block, Repeat) for block in path.blocks):
-        raise BadInput(
-            "tuser and tlast travel only through single-rate cores. Use user_bits = 0.",
-            key="hardware.user_bits",
         )
     if hardware.reload and path.reload is None:
         raise BadInput('only kind = "fir" or "iir" reloads. Remove the key.', key="hardware.reload")

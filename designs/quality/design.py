@@ -7,7 +7,6 @@ A last step makes the output from it: a noise shaper, or zeros below it.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,16 +14,15 @@ from typing import Any
 import numpy as np
 
 from ...fixedpoint import progress
-from ...fixedpoint.datapath.streams import Beats
 from ...fixedpoint.errors import BadInput, UnmetSpec
 from ...fixedpoint.words.formats import Format
-from ..design import AnyDesign, Design, MakesPackets, Reloadable, Signals
-from ..files.exporting import Export
-from ..measures.findings import Check, Exhibit, WarningNote
-from ..measures.mask import Magnitude
+from ..design import Design, Signals
+from ..measures.findings import Check, WarningNote
 from ..spec.keys import Spec
 from .finishing import shaped, widened
+from .marked import Marked, unmarked
 from .tone import DB_PER_BIT, SINE_DB, ToneTest, tone_test
+from .wrapping import Wrapping
 
 #: A noise shaper's input is this much finer than its output, and no coarser than the core's input.
 _SHAPED_GUARD_BITS = 4
@@ -37,15 +35,23 @@ _LEAST_GAIN_DB = 0.02
 
 def designed(spec: Spec) -> Design:
     """`spec.design()`, also for a user's own kind that overrides it and knows only formats."""
-    return spec.design() if spec.output.is_plain else design(spec)
+    return spec.design() if spec.output.is_plain and not spec.has_added_sidebands else design(spec)
 
 
 def tone_test_of(found: Design) -> ToneTest | None:
     """The test that its check has run already, if it has one."""
+    found = found.inner if isinstance(found, Marked) else found
     return found.tone_test if isinstance(found, Finished) else tone_test(found)
 
 
-def design(spec: Spec) -> Finished:
+def design(spec: Spec) -> Design:
+    """The kind's design, with whatever is added to it."""
+    if spec.has_added_sidebands:
+        return Marked.of(spec, designed(unmarked(spec)))
+    return _finished(spec)
+
+
+def _finished(spec: Spec) -> Finished:
     """The design with the shortest words that reach `output.sinad_db`, if that is given."""
     output = spec.output
     if output.sinad_db is None:
@@ -122,10 +128,8 @@ def _shaped_working_word(spec: Spec, word: Format) -> Format:
 
 
 @dataclass(frozen=True, eq=False)
-class Finished(Design, tag="finished"):
+class Finished(Wrapping, tag="finished"):
     """`inner` is the kind's design, whose output is the working word."""
-
-    inner: AnyDesign
 
     @property
     def _working(self) -> Format:
@@ -249,7 +253,7 @@ class Finished(Design, tag="finished"):
         last = "one-bit modulator" if output.pdm else "noise shaper"
         return f"{self.inner.summary()}, with an order-{output.shaping_order} {last}"
 
-    def _around(self, inner: Design) -> Finished:
+    def around(self, inner: Design) -> Finished:
         """With another filter of the same working word."""
         if self.spec.output.shaping_order:
             path = shaped(self.spec, inner.datapath, self._word)
@@ -257,48 +261,5 @@ class Finished(Design, tag="finished"):
             path = widened(self.spec, inner.datapath, self._working, self._word)
         return Finished(self.spec, path, inner)
 
-    def with_bits(self, bits: int) -> Design:
-        return self._around(self.inner.with_bits(bits))
-
-    def reloaded(self, words: Sequence[int]) -> Design:
-        if not isinstance(self.inner, Reloadable):
-            raise BadInput("This core cannot be reloaded. Build it with hardware.reload = true.")
-        return self._around(self.inner.reloaded(words))
-
-    def reload_words(self, coefficients: object) -> list[int]:
-        if not isinstance(self.inner, MakesPackets):
-            raise BadInput('Sections load into kind = "iir" with hardware.reload = true.')
-        return self.inner.reload_words(coefficients)
-
     def facts(self) -> dict[str, Any]:
         return self.inner.facts() | {"working_bits": self._working.bits}
-
-    def exports(self) -> dict[str, Export]:
-        return self.inner.exports()
-
-    def exhibits(self) -> list[Exhibit]:
-        return self.inner.exhibits()
-
-    def bound_needs_held_settings(self) -> bool:
-        return self.inner.bound_needs_held_settings()
-
-    def magnitudes(self) -> tuple[Magnitude, Magnitude] | None:
-        return self.inner.magnitudes()
-
-    def outputs_per_input(self, settings: Mapping[str, float]) -> float:
-        return self.inner.outputs_per_input(settings)
-
-    def frequency_shift(self, settings: Mapping[str, float]) -> float | None:
-        return self.inner.frequency_shift(settings)
-
-    def origins(self, inputs: Signals) -> np.ndarray:
-        return self.inner.origins(inputs)
-
-    def stimuli(self, random: np.random.Generator) -> dict[str, Beats]:
-        return self.inner.stimuli(random)
-
-    def legal(self, beats: Beats) -> Beats:
-        return self.inner.legal(beats)
-
-    def test_signal(self, random: np.random.Generator) -> Signals:
-        return self.inner.test_signal(random)

@@ -188,6 +188,12 @@ class Hardware(Section):
     """false: no tready ports."""
     user_bits: Annotated[int, Field(ge=0, le=1024)] = 0
     """More: tuser and tlast travel with their sample."""
+    user_flags: Annotated[int, Field(ge=0)] = 0
+    """So many low bits of tuser are pulses, which a rate change neither loses nor repeats."""
+    packet: Annotated[int, Field(ge=1, le=1 << 30)] | None = None
+    """m_axis_tlast ends every so many output beats, or frames."""
+    flag_overflow: bool = False
+    """The output `saturated` is high with each beat that clipped or wrapped."""
     check_frames: bool = False
     """Framed inputs: the output framing_error says when s_axis_tlast disagrees with the count."""
     reload: bool | Literal["symmetric"] = False
@@ -209,6 +215,10 @@ class Hardware(Section):
             )
         if self.dsp_blocks and self.target and self.technology.dsp is None:
             raise ValueError(f"{self.target} has no DSP blocks. Remove dsp_blocks")
+        if self.user_flags > self.user_bits:
+            raise ValueError(
+                f"user_flags are the low bits of tuser. Use user_bits = {self.user_flags} or more"
+            )
         if self.channels > 1 and self.user_bits:
             raise ValueError("with channels, tlast marks the last channel. Use user_bits = 0")
         return self
@@ -308,8 +318,38 @@ class Spec(Section):
 
     def design(self) -> Design:
         """Search for the core that this spec describes."""
-        module = design_module(self.kind) if self.output.is_plain else quality_module()
-        return module.design(self)
+        is_plain = self.output.is_plain and not self.has_added_sidebands
+        return (design_module(self.kind) if is_plain else quality_module()).design(self)
+
+    @property
+    def rate_change(self) -> Fraction:
+        """Output samples for each input sample, those of all bands together."""
+        keys = getattr(self, "filter", None)
+        return Fraction(getattr(keys, "interpolate", 1), getattr(keys, "decimate", 1))
+
+    @property
+    def output_bands(self) -> int:
+        """Above 1, a later stage of a chain takes each of them as a channel."""
+        return 1
+
+    @property
+    def is_beat_for_beat(self) -> bool:
+        """Whether each input beat gives one output beat, in every block of the core."""
+        keys = getattr(self, "filter", None)
+        factors = (getattr(keys, key, None) or 1 for key in ("interpolate", "decimate"))
+        return max(factors) == 1 and self.highest_rate is None
+
+    @property
+    def carries_user_past_blocks(self) -> bool:
+        """Whether `tuser` travels beside the core's blocks, and not through them."""
+        hardware = self.hardware
+        return hardware.user_bits > 0 and (bool(hardware.packet) or not self.is_beat_for_beat)
+
+    @property
+    def has_added_sidebands(self) -> bool:
+        """Whether the finished core gets ports that its kind knows nothing of."""
+        hardware = self.hardware
+        return bool(hardware.packet or hardware.flag_overflow or self.carries_user_past_blocks)
 
     @property
     def output_format(self) -> Format:

@@ -37,12 +37,14 @@ def payload_ports(beat: Stream, is_input: bool, prefix: str = "") -> list[Port]:
     groups: dict[str, list[Word]] = {}
     for word in beat.words:
         role = word.field.role
-        groups.setdefault(word.name if role == "setting" else f"{prefix}_t{role}", []).append(word)
+        groups.setdefault(
+            word.name if role in ("setting", "flag") else f"{prefix}_t{role}", []
+        ).append(word)
     ports = [
         Port(name, is_input, sum(word.port_bits for word in words), tuple(words))
         for name, words in groups.items()
     ]
-    if (beat.frame > 1 or prefix == RELOAD) and f"{prefix}_tlast" not in groups:
+    if (beat.counts_last or prefix == RELOAD) and f"{prefix}_tlast" not in groups:
         ports.append(Port(f"{prefix}_tlast", is_input))
     return ports
 

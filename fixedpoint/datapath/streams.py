@@ -11,8 +11,9 @@ import numpy as np
 
 from ..words.formats import Format
 
-#: Data travels in `tdata`, "user" and "last" in `tuser` and `tlast`. A setting has its own port.
-Role = Literal["data", "user", "last", "setting"]
+#: Data travels in `tdata`, "user" and "last" in `tuser` and `tlast`. A setting or a flag has its
+#: own port.
+Role = Literal["data", "user", "last", "setting", "flag"]
 
 #: A run of beats: one array of raw integers for each of the stream's `words`.
 Beats = list[np.ndarray]
@@ -80,6 +81,18 @@ class Stream:
     colours: int = 1
     #: Where a frame holds one channel's spectrum after another, the samples of each.
     bands: int = 0
+    #: If not 0, `tlast` ends every so many frames, or images.
+    packet: int = 0
+
+    @property
+    def counts_last(self) -> bool:
+        """Whether `tlast` is counted from reset, and so is no field."""
+        return not self.image and (self.frame > 1 or self.packet > 0)
+
+    @property
+    def packet_beats(self) -> int:
+        """From one such `tlast` to the next."""
+        return self.frame * max(self.packet, 1)
 
     @property
     def instants(self) -> int:

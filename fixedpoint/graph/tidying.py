@@ -14,8 +14,16 @@ def tidy(nodes: Sequence[Node], links: dict[int, Term], outputs: Sequence[Term])
     `links` maps each state to the signal that feeds it. Inputs keep their order and come first.
     """
     table = _linked([*nodes, Sum(operands=tuple(outputs), name="outputs")], links, len(nodes))
-    root = len(nodes)
-    _merge_sums(table, root)
+    _merge_sums(table, len(nodes))
+    return _compact(table, len(nodes))
+
+
+def pruned(nodes: Sequence[Node], outputs: Sequence[Term]) -> Circuit:
+    """Without what no output needs. Sums stay as they are, so a lowered circuit stays lowered."""
+    return _compact([*nodes, Sum(operands=tuple(outputs))], len(nodes))
+
+
+def _compact(table: list[Node], root: int) -> Circuit:
     live = _reachable(table, root) - {root}
     inputs = [index for index, node in enumerate(table) if isinstance(node, Input)]
     kept = inputs + sorted(live - set(inputs))

@@ -18,11 +18,6 @@ from ..memories import ram
 from ..registers import Count, later, pause
 from ..streams import BlockComponent, resized
 
-#: With no clock to go by, a line of this span is read through a register, and a longer one too.
-_LEAST_REGISTERED_SPAN = 16
-#: From a LUT RAM's address to its word, in the delays of a LUT.
-_LUT_RAM_LEVELS = 2
-
 
 class _Beat(NamedTuple):
     """The words of all lanes, and whether they count."""
@@ -49,27 +44,13 @@ class ButterfliesComponent(BlockComponent, block=Butterflies):
 
     def __init__(self, block: Butterflies, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self._clocks = [self._read_clocks(stage) for stage in block.stages]
+        self._clocks = [block.read_clocks(stage) for stage in block.stages]
         first, *others = self._clocks
         self.latency = max(first, not block.follows_registers) + sum(max(k, 1) for k in others) + 1
         spans = [stage.span for stage in block.stages]
         self.lead = 1 if block.starts_late else sum(spans) + 1
         self.bursts = block.starts_late or spans[-1] == 1
         self.burst_clocks, self.always_ready = block.spacing, block.spacing == 1
-
-    def _read_clocks(self, stage: Stage) -> int:
-        """The registers between a delay line's address and the adders."""
-        block, technology = self.block, self.block.technology
-        timing, words = technology.timing, block.output.words
-        is_short = stage.span < _LEAST_REGISTERED_SPAN
-        width = sum(word.format.bits for word in words)
-        is_block = not is_short and not technology.fits_lut_ram(width, stage.span)
-        if stage.span == 1 or block.clock_hz is None:
-            return 0 if is_short else 1 + is_block
-        adder_ns = timing.lut_ns + timing.adder_ns + timing.carry_ns * words[0].format.bits
-        read_ns = timing.block_ram_ns if is_block else _LUT_RAM_LEVELS * timing.lut_ns
-        is_too_slow = timing.register_ns + read_ns + adder_ns > 1e9 / block.clock_hz
-        return is_block + is_too_slow
 
     def elaborate(self, platform: object) -> Module:
         m, block = Module(), self.block

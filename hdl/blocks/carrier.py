@@ -9,10 +9,11 @@ from itertools import pairwise
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from ...fixedpoint.datapath.blocks.carrier import Carrier
+from ...fixedpoint.datapath.blocks.carrier import Carrier, Holder
 from ...fixedpoint.datapath.blocks.fifo import Queue
 from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.datapath.datapath import block_names
+from ...fixedpoint.datapath.streams import Word
 from ..labels import heading
 from ..memories import ram
 from ..registers import Count, later
@@ -22,19 +23,37 @@ from ..streams import BlockComponent, forward, join, split
 _SLACK = 4
 
 
-class CarrierComponent(BlockComponent, block=Carrier):
-    block: Carrier
-    title = "Blocks in a row, with the settings of later ones carried past them"
+class HolderComponent(BlockComponent, block=Holder):
+    """The last block's beat passes a register, where it meets what has travelled beside it."""
+
+    block: Holder
     always_ready = False
 
-    def __init__(self, block: Carrier, stalls: bool) -> None:
+    def __init__(self, block: Holder, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self._inner = [BlockComponent.of(inner, stalls) for inner in block.blocks]
-        self.latency = sum(inner.latency for inner in self._inner) + 1
+        self.inner = [BlockComponent.of(inner, stalls) for inner in block.blocks]
+        self.latency = sum(inner.latency for inner in self.inner) + 1
 
     @property
     def members(self) -> list[BlockComponent]:
-        return [member for inner in self._inner for member in inner.members]
+        return [member for inner in self.inner for member in inner.members]
+
+    def _add_blocks(self, m: Module) -> tuple[BlockComponent, BlockComponent]:
+        """Returns the first and the last."""
+        for name, inner in zip(block_names(self.block.blocks), self.inner, strict=True):
+            m.submodules[name] = inner
+        for sooner, following in pairwise(self.inner):
+            forward(m, sooner.m_axis, following.s_axis)
+        return self.inner[0], self.inner[-1]
+
+
+class CarrierComponent(HolderComponent, block=Carrier):
+    block: Carrier  # pyright: ignore[reportIncompatibleVariableOverride]
+    title = "Blocks in a row, with the settings of later ones carried past them"
+
+    @property
+    def _carried(self) -> list[Word]:
+        return self.block.parted(self.block.input.words)[1]
 
     @property
     def _channel_beats(self) -> int:
@@ -47,28 +66,30 @@ class CarrierComponent(BlockComponent, block=Carrier):
         return min(self.block.path.frame_rate, Fraction(1, self.block.path.hop))
 
     @property
-    def _address_bits(self) -> int:
-        """The ring has room for every beat that can be inside the blocks at their full rate."""
-        block, kept = self.block, self._kept_share / self._channel_beats
+    def _beats_inside(self) -> Fraction:
+        """The input beats that can be in the blocks' pipelines and queues, at their full rate."""
+        block = self.block
         waiting = self.latency / block.interval
         for inner, rate in zip(block.blocks, block.path.rates, strict=False):
             beats = inner.beats if isinstance(inner, Queue) else 0
             waiting += (inner.backlog if isinstance(inner, MacFir) else beats) / rate
-        return (math.ceil(waiting * kept) + 4 * block.output.frame + _SLACK - 1).bit_length()
+        return waiting
+
+    @property
+    def _entries(self) -> int:
+        """What the ring must have room for."""
+        kept = self._kept_share / self._channel_beats
+        return math.ceil(self._beats_inside * kept) + 4 * self.block.output.frame
 
     def elaborate(self, platform: object) -> Module:
         m, block, advance = Module(), self.block, self.advance_signal()
-        first, last = self._inner[0], self._inner[-1]
-        for name, inner in zip(block_names(block.blocks), self._inner, strict=True):
-            m.submodules[name] = inner
-        for sooner, following in pairwise(self._inner):
-            forward(m, sooner.m_axis, following.s_axis)
+        first, last = self._add_blocks(m)
         if block.reload:
             wiring.connect(m, wiring.flipped(self.s_axis_reload), first.s_axis_reload)
 
         heading(m, "The ring of settings, and how full it is")
         inputs, settings = block.parted(self.inputs)
-        bits, frame = self._address_bits, block.output.frame
+        bits = (self._entries + _SLACK - 1).bit_length()
         ring = ram(m, "ring", len(Cat(settings)), 1 << bits, never_collides=True)
         write, read = ring.write_port(), ring.read_port()
         newest, oldest = Signal(bits, name="newest"), Signal(bits, name="oldest")
@@ -79,20 +100,34 @@ class CarrierComponent(BlockComponent, block=Carrier):
         m.d.comb += last.m_axis.ready.eq(advance)
 
         taking, leaving = self.s_axis.valid & self.s_axis.ready, last.m_axis.valid & advance
-        writing = taking & self._is_kept(m, taking)
-        is_done, ends_frame = self._is_last_use(m, leaving)
+        settings, writing = self._entry(m, settings, taking)
+        is_freed = self._move_on(m, oldest, leaving)
         m.d.comb += [write.addr.eq(newest), write.data.eq(Cat(settings)), write.en.eq(writing)]
         m.d.comb += [read.addr.eq(oldest), read.en.eq(advance)]
-        m.d.sync += [newest.eq(newest + writing), held.eq(held + writing - (leaving & is_done))]
-        with m.If(leaving):
-            m.d.sync += oldest.eq(Mux(ends_frame & ~is_done, oldest - (frame - 1), oldest + 1))
+        m.d.sync += [newest.eq(newest + writing), held.eq(held + writing - is_freed)]
 
         heading(m, "The last block's beat, which meets its settings")
         beat = later(m, Value.cast(last.m_axis.payload), "beat", enable=advance)
         valid = later(m, last.m_axis.valid, "has_beat", enable=advance, reset=True)
-        carried = split(block.parted(block.input.words)[1], read.data)
+        carried = self._leaving(m, split(self._carried, read.data), advance)
         self.send(m, block.merged(split(last.block.output.words, beat), carried), valid, advance)
         return m
+
+    def _entry(self, m: Module, words: list[Value], taking: Value) -> tuple[list[Value], Value]:
+        """What goes into the ring with an input beat, and whether it does."""
+        return words, taking & self._is_kept(m, taking)
+
+    def _move_on(self, m: Module, oldest: Signal, leaving: Value) -> Value:
+        """Point to the next output beat's entry. Returns whether this one's is now free."""
+        is_done, ends_frame = self._is_last_use(m, leaving)
+        first_channel = oldest - (self.block.output.frame - 1)
+        with m.If(leaving):
+            m.d.sync += oldest.eq(Mux(ends_frame & ~is_done, first_channel, oldest + 1))
+        return leaving & is_done
+
+    def _leaving(self, m: Module, words: list[Value], advance: Value) -> list[Value]:
+        """What an output beat carries, from its entry."""
+        return words
 
     def _is_kept(self, m: Module, taking: Value) -> Value:
         """Whether some output beat takes the settings of this input beat."""

@@ -38,13 +38,15 @@ class CircuitComponent(BlockComponent, block=CircuitBlock):
         return m
 
 
-def giving(m: Module, gives: tuple[bool, ...], valid: Value, advance: Value) -> Value:
+def giving(
+    m: Module, gives: tuple[bool, ...], valid: Value, advance: Value, name: str = "output"
+) -> Value:
     """`valid`, on those steps of the repeating pattern `gives` that have an output."""
     if all(gives):
         return valid
-    heading(m, "Which steps have an output")
-    phase = Signal(range(len(gives)), name="output_phase")
-    is_due = Signal(init=gives[0], name="output_is_due")
+    heading(m, f"Which steps have their {name.replace('_', ' ')}")
+    phase = Signal(range(len(gives)), name=f"{name}_phase")
+    is_due = Signal(init=gives[0], name=f"{name}_is_due")
     with m.If(valid & advance):
         m.d.sync += phase.eq(Mux(phase == len(gives) - 1, 0, phase + 1))
         m.d.sync += is_due.eq(_among(phase, [*gives[1:], gives[0]]))

@@ -43,8 +43,7 @@ class ReorderComponent(BlockComponent, block=Reorder):
         super().__init__(block, stalls)
         self.lead, self.burst_clocks = block.first * block.channels, block.spacing
         self.always_ready = block.interval == 1
-        #: A ring holds all that one round reads, and the next round's new beats.
-        self._bits = (block.oldest + block.take).bit_length()
+        self._bits = block.ring_bits
         self._has_blanks = block.oldest >= block.first
         self._output_clocks = int(self._has_blanks or not block.feeds_port)
         self.latency = ADDRESS_CLOCKS + 2 + self._output_clocks

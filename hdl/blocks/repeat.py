@@ -9,6 +9,7 @@ from ..labels import heading
 from ..memories import ram
 from ..registers import Count, later
 from ..streams import BlockComponent, split
+from .sync import gathered, raised_once
 
 
 class RepeatComponent(BlockComponent, block=Repeat):
@@ -27,9 +28,19 @@ class RepeatComponent(BlockComponent, block=Repeat):
         words = self.inputs
         count = words.pop(block.count_word)
         route = self._dropped if not self.bursts else self._held if self.lead == 1 else self._banked
-        beat, copy, valid = route(m, Cat(words), count, advance)
         others = [word for k, word in enumerate(block.input.words) if k != block.count_word]
+        plain = sum(word.field.role not in ("user", "last") for word in others)
+        taking, sidebands = self.s_axis.valid & self.s_axis.ready, others[plain:]
+        if sidebands:
+            words[plain:] = gathered(
+                m, sidebands, words[plain:], block.flag_bits, taking, count.any()
+            )
+        self._is_last_copy: Value = Const(1)
+        beat, copy, valid = route(m, Cat(words), count, advance)
         outputs = split(others, beat)
+        outputs[plain:] = raised_once(
+            sidebands, outputs[plain:], block.flag_bits, copy == 0, self._is_last_copy
+        )
         outputs.insert(block.count_word, copy)
         self.send(m, outputs, valid, advance)
         return m
@@ -52,7 +63,7 @@ class RepeatComponent(BlockComponent, block=Repeat):
         left = Signal(len(count), reset_less=True)
         copy = Signal(range(self.block.most_copies), reset_less=True)
         valid = Signal()
-        is_last = Signal(init=1)
+        self._is_last_copy = is_last = Signal(init=1, name="is_last")
         m.d.comb += self.s_axis.ready.eq(advance & is_last)
         with m.If(advance & is_last):
             m.d.sync += [beat.eq(payload), left.eq(count), copy.eq(0)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -67,7 +67,11 @@ def design(spec: ChainSpec) -> Chain:
                 if is_last
                 else inner_stage(fed, inner_point)
             )
-        if number > 1 and stage.datapath.input.frame > spec.hardware.channels > 1:
+        if number > 1 and stage.datapath.reload:
+            raise BadInput(
+                f"stage: number {number} is loaded at run time, so it must be the first."
+            )
+        if number > 1 and stage.datapath.input.frame > fed.hardware.channels > 1:
             raise BadInput(
                 f"stage: number {number} takes frames, so with channels it must be the first."
             )
@@ -75,6 +79,9 @@ def design(spec: ChainSpec) -> Chain:
         steps = stage.datapath.operations if is_last else narrowed(stage, peak)
         rows.append(held_to_pace(stage.spec, steps) if number in own_pace else steps)
         stages.append(stage)
+    if (bands := math.prod(stage.output_bands for stage in specs)) > specs[-1].output_bands:
+        *steps, last = rows[-1]
+        rows[-1] = [*steps, replace(last, output=replace(last.output, bands=bands))]
     blocks = carrying_settings(spec, rows, [{}] * spec.input.pdm + _ports(stages))
     chain = Chain(spec, datapath(spec, *blocks), tuple(stages))
     if chain.unchecked:
@@ -112,6 +119,12 @@ def _rate_of(stage: Design) -> float:
     return stage.outputs_per_input({})
 
 
+def _band_by_band(respond: Callable[[Signals], Signals], x: np.ndarray, bands: int) -> Signals:
+    """A fine bank's frames, each with the bands of one coarse band after another's."""
+    coarse = x[: len(x) // bands * bands].reshape(-1, bands)
+    return {"y": np.hstack([respond({"x": band})["y"] for band in coarse.T])}
+
+
 def _at_rate(magnitude: Magnitude, rate: float) -> Magnitude:
     """At the chain's frequencies, for a stage whose input has `rate` times the chain's rate."""
     return lambda frequencies: magnitude(frequencies / rate)
@@ -127,12 +140,14 @@ class Chain(Design, tag="chain"):
     def _through(self, inputs: Signals, quantized: bool) -> tuple[Signals, np.ndarray]:
         """The outputs, and for each of their samples the input sample that brought its settings."""
         x = 4 * inputs["x"] - 1 if self.spec.input.pdm else inputs["x"]
-        outputs, origins = {}, np.arange(len(x))
+        outputs, origins, bands = {}, np.arange(len(x)), 1
         for stage, ports in zip(self.stages, _ports(self.stages), strict=True):
             # Past the end of the input, the last settings hold.
             held = origins[np.minimum(np.arange(len(x)), len(origins) - 1)]
             given = inputs | {name: inputs[port][held] for name, port in ports.items()} | {"x": x}
-            outputs = (stage.reference if quantized else stage.ideal)(given)
+            respond = stage.reference if quantized else stage.ideal
+            outputs = _band_by_band(respond, x, bands) if bands > 1 else respond(given)
+            bands *= stage.spec.output_bands
             if self.datapath.input.settings:
                 origins = held[np.minimum(stage.origins(given), len(held) - 1)]
             x = np.ravel(next(iter(outputs.values())))

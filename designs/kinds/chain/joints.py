@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from ....fixedpoint.datapath.blocks.commutators import Scatter
+from ....fixedpoint.datapath.blocks.reorder import Reorder
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.errors import BadInput
@@ -14,7 +15,6 @@ from ...design import Design
 from ...parts.words import format_for_peak
 from ...planning.operations import Operation, with_word
 from ...spec.keys import Output, Spec
-from .spec import rate_change
 
 #: The widest input of a stage, as of any core.
 _MOST_BITS = 64
@@ -26,7 +26,13 @@ _HEADROOMS = 12, 12 + _MOST_BITS
 def fed_by(spec: Spec, source: Stream, number: int) -> Spec:
     """The spec of stage `number`, with `source` as its input."""
     field, *others = source.data
-    if others or source.frame != spec.hardware.channels:
+    splits_again = spec.output_bands > 1
+    if source.bands and splits_again and source.lanes > 1:
+        raise BadInput(
+            f"stage: number {number} takes the bands before it as channels, one a beat, and gets "
+            f"{source.lanes}. Raise hardware.clock, or select fewer bands in stage {number - 1}."
+        )
+    if others or source.frame != spec.hardware.channels or (source.bands > 1 and not splits_again):
         raise BadInput(f"stage: number {number - 1} has several outputs, so it must be the last.")
     word = field.format
     if word.bits > _MOST_BITS:
@@ -44,7 +50,7 @@ def keeping_up(stage: Spec) -> Spec:
     """A stage of a chain that the clock paces. Where its outputs would outnumber the clocks, it is
     left to the clock too, and so gives them in lanes."""
     clocks = stage.clocks_per_beat
-    if stage.hardware.samples_per_clock > 1 or clocks is None or rate_change(stage) <= clocks:
+    if stage.hardware.samples_per_clock > 1 or clocks is None or stage.rate_change <= clocks:
         return stage
     return stage.model_copy(update={"hardware": stage.hardware.following_clock()})
 
@@ -87,7 +93,7 @@ def _unclipped(spec: Spec, output: Output, fraction_bits: int) -> Design:
 def _last_operation(stage: Design) -> tuple[int, Operation] | None:
     """The operation that makes a stage's output words, and its place among the stage's."""
     for place, step in reversed(list(enumerate(stage.datapath.operations))):
-        if not isinstance(step, Scatter):
+        if not isinstance(step, Scatter | Reorder):
             return (place, step) if isinstance(step, Operation) else None
     return None
 

@@ -9,7 +9,6 @@ from fractions import Fraction
 import numpy as np
 
 from ...design import Design, Signals
-from .spec import rate_change
 
 #: The most samples in the impulse responses of one period.
 _MOST_SAMPLES = 1 << 23
@@ -42,7 +41,7 @@ def impulse_responses(
     for stage in stages:
         hop = stage.datapath.hop * stage.datapath.input.lanes if stage.datapath.hop > 1 else 1
         period = math.lcm(period, (rate / hop).denominator)
-        rate *= rate_change(stage.spec)
+        rate *= stage.spec.rate_change
         period = math.lcm(period, rate.denominator)
     memory = 2 * math.ceil(path.memory * path.input.lanes / path.input.frame)
 

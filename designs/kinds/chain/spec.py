@@ -26,6 +26,7 @@ from ...spec.units import parse_frequency
 MOST_STAGES = 256
 #: What a `[[stage]]` holds besides the keys of its `[filter]` table.
 _TOP_KEYS = "kind", "name", "sample_rate"
+_CHAIN_PORTS = {"channels", "user_bits", "user_flags", "packet", "flag_overflow", "reset"}
 _TABLES = "filter", "coefficients", "input", "output", "hardware"
 
 
@@ -49,23 +50,18 @@ class ChainFilter(MultirateBandKeys):
     """With no stages, these plan them. With stages, the bands are checked on the whole chain."""
 
 
-def rate_change(stage: Spec) -> Fraction:
-    """A stage's output samples for each of its input's."""
-    keys = getattr(stage, "filter", None)
-    if getattr(keys, "side", None) == "both":  # A bank undoes its own decimation.
-        return Fraction(1)
-    return Fraction(getattr(keys, "interpolate", 1), getattr(keys, "decimate", 1))
-
-
 class _Rate(NamedTuple):
     """A stage's input samples for each of the chain's. The two differ after a run-time ratio."""
 
     nominal: Fraction = Fraction(1)
     highest: Fraction = Fraction(1)
+    #: The bands that each of the chain's channels has been split into.
+    bands: int = 1
 
     def after(self, stage: Spec) -> _Rate:
-        change = rate_change(stage)
-        return _Rate(self.nominal * change, self.highest * (stage.highest_rate or change))
+        change = stage.rate_change
+        highest = self.highest * (stage.highest_rate or change)
+        return _Rate(self.nominal * change, highest, self.bands * stage.output_bands)
 
     def lanes(self, hardware: Hardware) -> int:
         lanes = hardware.samples_per_clock
@@ -101,7 +97,9 @@ def stages_with_own_pace(chain: ChainSpec, stages: Sequence[Spec]) -> set[int]:
 
 def _imposed(hardware: Hardware, rate: _Rate, number: int) -> dict[str, Any]:
     """The `[hardware]` keys in which a stage cannot differ from its chain."""
-    ports = hardware.model_dump(include={"channels", "user_bits", "reset"})
+    ports = hardware.model_dump(include=_CHAIN_PORTS)
+    if rate.bands > 1:
+        ports |= {"channels": hardware.channels * rate.bands, "user_bits": 0, "user_flags": 0}
     ports |= {"samples_per_clock": rate.lanes(hardware), "control": "ports"}
     return ports | {"reload": number == 1 and hardware.reload, "backpressure": True}
 
@@ -123,7 +121,7 @@ def _whole_table(
         table[name] = defaults | dict(table.get(name, {}))
     table["hardware"] |= imposed
     if chain.get("sample_rate"):
-        sample_rate = float(chain["sample_rate"] * rate.nominal)
+        sample_rate = float(chain["sample_rate"] * rate.nominal / rate.bands)
         if not math.isclose(parse_frequency(table.get("sample_rate", sample_rate)), sample_rate):
             overruled.append("sample_rate")
         table["sample_rate"] = sample_rate
@@ -172,8 +170,12 @@ class ChainSpec(Spec):
         """The `[filter]` table, with the rate change that the stages make."""
         if not self.stage:
             return self.filter
-        up, down = math.prod(map(rate_change, self.stage)).as_integer_ratio()
+        up, down = math.prod(stage.rate_change for stage in self.stage).as_integer_ratio()
         return self.filter.model_copy(update={"interpolate": up, "decimate": down})
+
+    @property
+    def is_beat_for_beat(self) -> bool:
+        return bool(self.stage) and all(stage.is_beat_for_beat for stage in self.stage)
 
     @property
     def mask(self) -> Mask | None:
@@ -186,7 +188,7 @@ class ChainSpec(Spec):
         for stage in self.stage:
             if lanes > 1 and not stage.takes_lanes(lanes):
                 return False
-            lanes = max(int(lanes * rate_change(stage)), 1) if lanes > 1 else 1
+            lanes = max(int(lanes * stage.rate_change), 1) if lanes > 1 else 1
         return True
 
     @model_validator(mode="after")

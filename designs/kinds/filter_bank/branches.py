@@ -12,6 +12,7 @@ import numpy as np
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format
+from ...planning.frames import shared_branches
 from ...planning.frames.products import Cycle
 from ...planning.frames.stages import (
     BOTH_PARTS,
@@ -23,7 +24,6 @@ from ...planning.frames.stages import (
     within_budget,
 )
 from ...planning.frames.sums import BranchSums
-from ...planning.mappings import shared_branches
 
 #: From here on, halving an oversampled bank's delay lines saves whole blocks of RAM.
 _RECIRCULATED_BEATS = 256
@@ -166,7 +166,7 @@ def analysis_branches(
         rotation=-step % bands,
         regroups=True,
     )
-    return cheapest([in_parallel, *shared])
+    return cheapest([in_parallel, *shared], "the branches")
 
 
 def late_analysis_branches(stages: StageChain, taps: np.ndarray, point: int) -> StageChain:
@@ -291,7 +291,7 @@ def synthesis_branches(
         taps=by_phase[:, None],
         regroups=True,
     )
-    return cheapest([in_parallel, *shared])
+    return cheapest([in_parallel, *shared], "the branches")
 
 
 @within_budget
@@ -350,7 +350,7 @@ def paired_branches(
         taps=taps.transpose(2, 0, 1),
         regroups=True,
     )
-    return cheapest([in_parallel, *shared])
+    return cheapest([in_parallel, *shared], "the branches")
 
 
 @within_budget
@@ -395,4 +395,4 @@ def shaping(stages: StageChain, taps: np.ndarray, bands: int, point: int) -> Sta
         proof=proof,
         peak=peak,
     )
-    return cheapest([in_parallel, *shared_branches.candidates(sums)])
+    return cheapest([in_parallel, *shared_branches.candidates(sums)], "the shaping filters")

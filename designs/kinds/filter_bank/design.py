@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -32,6 +33,7 @@ from .exhibits import (
     sweep_picture,
 )
 from .hybrid import hybrid_facts
+from .pace import branch_lanes, clocks_per_step
 from .planning import (
     attenuation_db,
     float_bank,
@@ -40,6 +42,7 @@ from .planning import (
     selective_prototype,
 )
 from .quantize import (
+    GAIN,
     NOISE_LEVEL,
     WordLengths,
     fewest_tap_bits,
@@ -109,15 +112,21 @@ class FilterBankDesign(Design, tag="filter-bank"):
         else:
             frames = bank.analyse(x)
         if side == "analysis":
-            return {"y": frames[:, self.spec.filter.given_bands]}
+            bands = frames[:, self.spec.filter.given_bands]
+            gains = np.array(self.datapath.built_words)
+            return {"y": bands * GAIN.format.real(gains) if len(gains) else bands}
         y = bank.synthesise(frames)
         return {"y": y if self.datapath.output.data[0].complex else np.real(y)}
 
+    def reloaded(self, words: Sequence[int]) -> FilterBankDesign:
+        """This bank with other raw gains for its bands."""
+        return replace(self, datapath=self.datapath.reloaded(words))
+
     def idle_keys(self) -> dict[str, str]:
         idle = {"coefficients.gain": "the prototype sets a bank's gain"}
-        if self.spec.clocks_per_step == 1:
+        if clocks_per_step(self.spec) == 1:
             idle["hardware.clocks_per_sample"] = "the bands of this bank take all those clocks"
-        elif all(block.interval <= max(block.rate, 1) for block in self.datapath.blocks):
+        elif all(block.interval <= max(block.rate, 1) for block in self.datapath.members):
             idle["hardware.clocks_per_sample"] = "they are too few to share adders in this bank"
         return idle
 
@@ -181,6 +190,13 @@ class FilterBankDesign(Design, tag="filter-bank"):
             notes.append(
                 "This bank shapes each band with the Nyquist prototype, as a transmitter should. "
                 'To undo an analysis bank, use prototype = "root-nyquist" on both sides.'
+            )
+        lanes, band_lanes = self.datapath.input.lanes, self.datapath.output.lanes
+        is_widened = self.spec.hardware.band_lanes is None and branch_lanes(self.spec) > lanes
+        if is_widened and band_lanes * keys.branches_a_band > lanes and not keys.select:
+            notes.append(
+                f"To keep up with sample_rate, an output beat has {band_lanes} bands, as with "
+                f"band_lanes = {band_lanes}."
             )
         aliases = keys.is_nyquist and keys.step < keys.bands < 2 * keys.edge * keys.step
         if keys.core_side == "both" and aliases:
@@ -364,7 +380,7 @@ class FilterBankDesign(Design, tag="filter-bank"):
 def _cost(core: Design) -> dict[str, int]:
     """Adders, multipliers, and the bits of delays and tables."""
     path, stored_bits = core.datapath, 0
-    for block in path.blocks:
+    for block in path.members:
         if not isinstance(block, CircuitBlock):
             continue
         circuit, formats = block.circuit, block.analysis.formats

@@ -7,16 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....fixedpoint.datapath.streams import Field
+from ....fixedpoint.words.formats import Format
 from ...fir.fixedtaps import FixedTaps
 from ...fir.quantize import DEFAULT_BITS, rounded_taps
 from ...planning.frames.products import DSP_BITS
 from ...search.rounding import on_grid
 from .bank import Bank, BankPrototype, snr_db
 from .digits import fewest_codes
+from .pace import is_multiplierless
 from .planning import HYBRID_SHARE, SPARE_DB, attenuation_db, meets_mask, reaches, reconstruction_db
 from .prototypes import stopband_edge
 from .spec import MOST_TAP_BITS, FilterBankSpec
 
+#: A band's gain, from 0 to just under 256.
+GAIN = Field("gain", Format(16, 8, signed=False))
 #: The share of full scale within which the test noise is uniform.
 NOISE_LEVEL = 0.6
 _DB_PER_BIT = 6.02
@@ -45,7 +50,7 @@ def word_lengths(spec: FilterBankSpec, tap_bits: int, extra_bits: int) -> WordLe
     if is_given:
         # Short given taps can be exact, so they say nothing of how exact the transform must be.
         twiddle_bits = max(tap_bits, DSP_BITS + extra_bits)
-    elif spec.multiplierless:
+    elif is_multiplierless(spec):
         twiddle_bits = max(tap_bits + 1, _LEAST_TWIDDLE_BITS)
     else:
         twiddle_bits = max(tap_bits, DSP_BITS)
@@ -74,7 +79,7 @@ def with_fewest_digits(spec: FilterBankSpec, ideal: Bank, bank: Bank) -> Bank:
     is_plain_dft = keys.modulation == "dft" and keys.structure == "polyphase"
     is_channelizer = is_plain_dft and keys.core_side == "analysis"
     is_open = not (keys.given_taps or keys.reconstruction_db or spec.coefficients.bits)
-    if not (spec.multiplierless and is_channelizer and is_open and keys.attenuation_db):
+    if not (is_multiplierless(spec) and is_channelizer and is_open and keys.attenuation_db):
         return bank
     edge, mask = stopband_edge(spec.stopband_edge, bank.period), spec.mask
 
@@ -104,7 +109,7 @@ def fewest_tap_bits(spec: FilterBankSpec, ideal: Bank) -> int:
     least, most = _LEAST_TAP_BITS, MOST_TAP_BITS
     if not has_target:
         # A real multiplier costs the same for any word that fits it.
-        least = _LEAST_DEFAULT_TAP_BITS if spec.multiplierless else DSP_BITS
+        least = _LEAST_DEFAULT_TAP_BITS if is_multiplierless(spec) else DSP_BITS
         output_bits = math.ceil(_output_snr_db(spec) / _DB_PER_BIT)
         most = min(max(DSP_BITS, output_bits + 2), MOST_TAP_BITS)
     if mask := spec.mask:
@@ -144,8 +149,13 @@ def _output_snr_db(spec: FilterBankSpec) -> float:
 
 
 def _inner_point(spec: FilterBankSpec) -> int:
-    """The output's fraction bits, or fewer where the two sides need only meet a lower target."""
+    """The output's fraction bits: more before a gain, and fewer where the two sides need only meet
+    a lower target."""
     keys, point = spec.filter, spec.output_format.fraction_bits
+    if keys.band_gains:
+        # A gain brings lower bits up, but below the input's own noise there is nothing to find.
+        noise_point = spec.input.format.fraction_bits + math.ceil(math.log2(keys.bands) / 2) + 1
+        return max(point, min(point + GAIN.format.integer_bits, noise_point))
     if keys.core_side != "both" or not keys.reconstruction_db:
         return point
     surplus_db = _output_snr_db(spec) - keys.reconstruction_db - _UNSEEN_DB

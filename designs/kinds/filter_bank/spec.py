@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -18,7 +19,6 @@ from pydantic import (
 )
 
 from ...measures.mask import Mask
-from ...parts.commutation import MOST_MULTIPLIERLESS_BANDS
 from ...spec.arrays import Row, Taps
 from ...spec.bands import BandKeys, BandList
 from ...spec.keys import MOST_LANES, Output, Section, Spec
@@ -87,6 +87,8 @@ class FilterBankKeys(Section):
     """Default: "analysis", and "synthesis" for a hybrid bank. "both" is the two back to back."""
     reconstruction_db: Annotated[float, Field(gt=0, le=160)] | None = None
     """White noise over the error with which the two sides give it back."""
+    band_gains: bool = False
+    """Analysis: a gain for each band, loaded at run time and applied before the rounding."""
     realization_error: Annotated[float, Field(ge=1e-5, le=0.2)] | None = None
     """Hybrid banks: the relative standard deviation of each analog analysis tap."""
 
@@ -100,6 +102,11 @@ class FilterBankKeys(Section):
         """Samples between two runs of the polyphase branches."""
         halved = self.modulation == "mdft" or self.structure == "ifir"
         return self.bands // 2 if halved else self.decimate or self.bands
+
+    @property
+    def branches_a_band(self) -> int:
+        """A one-sided bank has half as many bands as branches."""
+        return 2 if self.one_sided else 1
 
     @property
     def frame_samples(self) -> int:
@@ -185,37 +192,27 @@ class FilterBankSpec(Spec):
         return keys.one_sided or (keys.core_side == "both" and not self.input.complex)
 
     @property
-    def has_dsp(self) -> bool:
-        """Whether the spec allows real multipliers."""
-        hardware = self.hardware
-        if "multipliers" in hardware.model_fields_set and not hardware.dsp_blocks:
-            return hardware.multipliers == "dsp" and hardware.dsp_blocks != 0
-        has_none = hardware.target is not None and hardware.technology.dsp is None
-        return hardware.dsp_blocks != 0 and not has_none
+    def usable_band_lanes(self) -> list[int]:
+        """They divide the bands, and their branches take whole input beats."""
+        keys, lanes = self.filter, self.hardware.samples_per_clock
+        branches = {count: count * keys.branches_a_band for count in range(1, MOST_LANES + 1)}
+        return [count for count, n in branches.items() if n % lanes == 0 and keys.bands % n == 0]
 
     @property
-    def multiplierless(self) -> bool:
-        """Whether products with taps and twiddle factors are built of adders. Where the spec
-        leaves that open, they are in a small bank that has no clocks to spare."""
-        is_small = self.filter.bands <= MOST_MULTIPLIERLESS_BANDS and self.clocks_per_step == 1
-        return not self.has_dsp or (is_small and self.hardware.multipliers != "dsp")
+    def is_beat_for_beat(self) -> bool:
+        return False
 
     @property
-    def branch_lanes(self) -> int:
-        """The polyphase branches that are worked on at once."""
-        hardware = self.hardware
-        if hardware.band_lanes is None:
-            return hardware.samples_per_clock
-        return hardware.band_lanes * (2 if self.filter.one_sided else 1)
+    def rate_change(self) -> Fraction:
+        keys = self.filter
+        bands_a_sample = Fraction(len(keys.given_bands), keys.frame_samples)
+        if keys.core_side == "both":
+            return Fraction(1)
+        return bands_a_sample if keys.core_side == "analysis" else 1 / bands_a_sample
 
     @property
-    def clocks_per_step(self) -> int:
-        """The clocks that the branches and the transform have for each of their beats."""
-        keys, hardware = self.filter, self.hardware
-        if keys.core_side == "synthesis" and keys.modulation != "mdft":
-            return hardware.clocks_per_sample
-        frame_clocks = hardware.clocks_per_sample * keys.step // hardware.samples_per_clock
-        return max(frame_clocks * self.branch_lanes // keys.bands, 1)
+    def output_bands(self) -> int:
+        return len(self.filter.given_bands) if self.filter.core_side == "analysis" else 1
 
     def takes_lanes(self, lanes: int) -> bool:
         keys = self.filter
@@ -303,8 +300,8 @@ class FilterBankSpec(Spec):
             raise ValueError('output.bits: a bank rounds inside, so has no "full". Give a number')
         if (self.coefficients.bits or 0) > MOST_TAP_BITS:
             raise ValueError(f"coefficients.bits: is too many. Use at most {MOST_TAP_BITS}")
-        if hardware.user_bits:
-            raise ValueError("hardware.user_bits: a bank's tlast marks its frames. Use 0")
+        if keys.band_gains and keys.core_side != "analysis":
+            raise ValueError("filter.band_gains: is for the analysis side. Remove it")
         if hardware.channels * keys.bands > _MOST_FRAME_WORDS:
             raise ValueError(
                 f"hardware.channels: a bank has at most {_MOST_FRAME_WORDS:,} bands in all. "
@@ -399,12 +396,7 @@ class FilterBankSpec(Spec):
                 "hardware.band_lanes: is for the analysis side of a DFT bank, with no select. "
                 "Remove it"
             )
-        share = 2 if keys.one_sided else 1
-        usable = [
-            count
-            for count in range(1, MOST_LANES + 1)
-            if count * share % lanes == 0 and keys.bands % (count * share) == 0
-        ]
+        usable = self.usable_band_lanes
         if self.hardware.band_lanes not in usable:
             raise ValueError(
                 "hardware.band_lanes: must divide the bands, and be a multiple of the lanes that "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ....fixedpoint.datapath.datapath import Datapath
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
 from ...parts.commutation import position
-from ...planning.assembly import Signal, datapath, input_stream
+from ...planning.assembly import Signal, input_stream
 from ...planning.frames.dft import Points
 from ...planning.frames.products import Cycle
 from ...planning.frames.stages import Stage, StageChain, cheapest, framed
@@ -23,7 +24,8 @@ from .branches import (
     shaping,
     synthesis_branches,
 )
-from .quantize import WordLengths
+from .pace import branch_lanes, clocks_per_step, is_multiplierless
+from .quantize import GAIN, WordLengths
 from .spec import FilterBankSpec
 from .transform import direct_sums, ffts, paired_ffts, real_fft
 
@@ -37,8 +39,8 @@ def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple
             spec, input_stream(spec), len(spec.filter.given_bands) if side == "synthesis" else 0
         ),
         twiddle_bits=words.twiddle_bits,
-        multiplierless=spec.multiplierless,
-        clocks=spec.clocks_per_step,
+        multiplierless=is_multiplierless(spec),
+        clocks=clocks_per_step(spec),
         has_given_taps=spec.filter.given_taps is not None,
     )
 
@@ -48,8 +50,11 @@ def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple
         return _dft_analysis(stages, spec, bank, point, band_point)
 
     if side == "analysis":
-        stages = analysed(point, band_point=None)
-        return datapath(spec, *stages.finished(len(spec.filter.given_bands))), stages.word.bits
+        bands = len(spec.filter.given_bands)
+        stages = analysed(point, band_point=point + 1 if spec.filter.band_gains else None)
+        if spec.filter.band_gains:
+            stages.apply_gains(bands, GAIN)
+        return stages.finished(bands), stages.word.bits
 
     ceiling = math.inf
     if side == "both":
@@ -64,7 +69,7 @@ def bank_datapath(spec: FilterBankSpec, bank: Bank, words: WordLengths) -> tuple
         stages = _real_synthesis(stages, bank, point)
     else:
         stages = _dft_synthesis(stages, bank, point, ceiling, spec.gives_real_signal)
-    return datapath(spec, *stages.finished(bands=0)), band_bits
+    return stages.finished(bands=0), band_bits
 
 
 def _noise_point(point: int, terms: int) -> int:
@@ -91,7 +96,7 @@ def _dft_analysis(
     """Polyphase branches, transform, and the bands put in order. A `band_point` of None rounds to
     the core's output."""
     bands, prototype, keys = bank.bands, bank.analysis, spec.filter
-    taps, lanes = _polyphase(prototype.taps, bands), spec.branch_lanes
+    taps, lanes = _polyphase(prototype.taps, bands), branch_lanes(spec)
 
     def inner_point(size: int) -> int:
         # Signals grow with every stage, so this keeps the word length the same throughout.
@@ -117,7 +122,8 @@ def _dft_analysis(
     fronts = [] if needs_commutator else [late_analysis_branches(stages, taps, inner_point(bands))]
     if needs_commutator or stages.clocks > 1:  # Only with one can the stages work in RAM.
         fronts.append(commutated())
-    stages = cheapest(in_order(*way) for front in fronts for way in ffts(front, bands, inner_point))
+    ways = (way for front in fronts for way in ffts(front, bands, inner_point))
+    stages = cheapest(starmap(in_order, ways), "the FFT")
     if bank.modulation == "mdft":
         _interlace(stages, bands)
     return stages
@@ -139,7 +145,7 @@ def _selected(
     ways = [picked(*way) for way in ffts(stages, bands, point)]
     # One band takes as many products as one stage of the FFT, so more than this cannot win.
     if len(wanted) > bands.bit_length():
-        return cheapest(ways)
+        return cheapest(ways, "the FFT")
     turns = np.outer(wanted, np.arange(bands)) % bands / bands
     by_sums = direct_sums(stages, np.exp(-2j * np.pi * turns), point(1) + 1, band_point)
 
@@ -148,7 +154,7 @@ def _selected(
         return path.dsp_blocks, path.adders
 
     # The two round in different places, so the choice is made as it would be for a pipeline.
-    return by_sums if effort(by_sums) <= effort(ways[0]) else cheapest(ways)
+    return by_sums if effort(by_sums) <= effort(ways[0]) else cheapest(ways, "the FFT")
 
 
 def _interlace(stages: StageChain, bands: int) -> None:
@@ -193,7 +199,7 @@ def _dft_synthesis(
     if bank.modulation == "mdft":
         _separate(stages, bank.bands)
     ways = ffts(stages, bank.bands, lambda size: _noise_point(point, size), ceiling)
-    return cheapest(overlapped(*way) for way in ways)
+    return cheapest(starmap(overlapped, ways), "the FFT and what follows it")
 
 
 def _real_synthesis(stages: StageChain, bank: Bank, point: int) -> StageChain:
@@ -219,7 +225,7 @@ def _real_synthesis(stages: StageChain, bank: Bank, point: int) -> StageChain:
         return _overlapped(stages, bank, point, (2 * pair_numbers + np.arange(2)).reshape(-1, 1))
 
     ways = paired_ffts(stages, bands, lambda size: _noise_point(point, size), neighbour)
-    return cheapest(overlapped(*way) for way in ways)
+    return cheapest(starmap(overlapped, ways), "the FFT and what follows it")
 
 
 def _overlapped(

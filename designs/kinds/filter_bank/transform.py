@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import starmap
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
 from ...parts.commutation import after_first
 from ...planning.assembly import Signal
+from ...planning.frames import in_place_dft, shared_branches, streaming_dft
 from ...planning.frames.dft import Dft, MappedDft, Points, matrix_gain, roots
 from ...planning.frames.products import Cycle
 from ...planning.frames.stages import StageChain, cheapest, holding, within_budget
 from ...planning.frames.sums import BranchSums
-from ...planning.mappings import in_place_dft, shared_branches, streaming_dft
 from ...search.rounding import on_grid
 
 
@@ -44,7 +45,7 @@ def real_fft(stages: StageChain, size: int, point: Points, band_point: int | Non
         _untangle(stages, -1j * roots(numbers, size), band_point, is_spectrum=False)
         return stages
 
-    return cheapest(unpacked(*way) for way in ffts(stages, half, lambda rest: point(2 * rest)))
+    return cheapest(starmap(unpacked, ffts(stages, half, lambda rest: point(2 * rest))), "the FFT")
 
 
 def paired_ffts(stages: StageChain, size: int, point: Points, neighbour: int) -> list[MappedDft]:
@@ -157,9 +158,8 @@ def direct_sums(
     _accumulate_rows(in_parallel, factors, sums)
     in_parallel.round(rounds_to)
     shared = [] if np.iscomplexobj(exact) else shared_branches.candidates(sums)
-    return cheapest(
-        [in_parallel, *(way.as_output() if rounds_to is None else way for way in shared)]
-    )
+    rounded = (way.as_output() if rounds_to is None else way for way in shared)
+    return cheapest([in_parallel, *rounded], "the modulation")
 
 
 @within_budget

@@ -12,7 +12,6 @@ from ....fixedpoint.datapath.blocks.mac import MacFir
 from ....fixedpoint.datapath.blocks.mac_rows import MacFirRows, MacFirSwitched
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Field, Stream
-from ....fixedpoint.errors import BadInput
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.words.formats import Format
@@ -124,11 +123,6 @@ def _blocks(
     """`shared` is the same as exact sums for multiply-accumulators, and what follows those."""
     keys, lanes = spec.filter, spec.hardware.samples_per_clock
     refuse_ragged_beats(lanes, spec.takes_lanes)
-    if spec.hardware.user_bits and keys.changes_rate:
-        raise BadInput(
-            "hardware.user_bits: tuser and tlast travel only through single-rate cores. "
-            "Use user_bits = 0."
-        )
     counts = output_counts(lanes, keys.interpolate, keys.decimate)
     exact_bits = spec.input.format.fraction_bits + fraction_bits
     build = partial(flow, spec, full_fraction_bits=exact_bits, parallel=True)

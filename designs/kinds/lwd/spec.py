@@ -57,8 +57,6 @@ class LwdSpec(Spec):
             most = len(stage_factors(self.factor, None))
             if (keys.stages or 1) > most:
                 raise ValueError(f"filter.stages: a factor of {self.factor} allows at most {most}")
-            if self.hardware.user_bits:
-                raise ValueError("hardware.user_bits: tuser cannot cross a rate change. Use 0")
             return self
         refuse_multiband(mask)
         step = len(mask.bands) - 1

@@ -123,6 +123,10 @@ class PhasorBankSpec(Spec):
     kind: Literal["phasor-bank"] = "phasor-bank"
     filter: PhasorBankKeys
 
+    @property
+    def is_beat_for_beat(self) -> bool:
+        return False
+
     @model_validator(mode="after")
     def _a_bank_that_exists(self) -> Self:
         keys = self.filter
@@ -146,7 +150,6 @@ class PhasorBankSpec(Spec):
             ),
             ("coefficients.gain", self.coefficients.gain == "free", "a phasor needs its scale"),
             ("hardware.samples_per_clock", hardware.samples_per_clock > 1, "bands go one a beat"),
-            ("hardware.user_bits", hardware.user_bits, "tlast marks the last band"),
             (
                 "hardware.multipliers",
                 hardware.multipliers == "carry-save",

@@ -60,6 +60,10 @@ class PmuSpec(Spec):
     filter: PmuFilter = PmuFilter()
 
     @property
+    def is_beat_for_beat(self) -> bool:
+        return False
+
+    @property
     def rates(self) -> Rates:
         """The sampling, nominal and reporting rates."""
         keys = self.filter

@@ -18,7 +18,7 @@ from ....fixedpoint.graph.notation import Graph, Wire
 from ....fixedpoint.technology.technology import Technology
 from ....fixedpoint.words.formats import Format, fewest_fraction_bits, split_dyadic
 from ...parts.commutation import position
-from ..assembly import Signal
+from ..flows import Signal
 
 #: The operands of a DSP block on most FPGAs.
 DSP_BITS = 18

@@ -16,15 +16,21 @@ from numpy.typing import ArrayLike
 from ....fixedpoint.datapath.blocks.accumulating import Accumulating
 from ....fixedpoint.datapath.blocks.branches import Branches
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
+from ....fixedpoint.datapath.blocks.gains import BandGains
 from ....fixedpoint.datapath.blocks.reorder import Reorder
 from ....fixedpoint.datapath.datapath import Block, Datapath
-from ....fixedpoint.datapath.streams import Stream
+from ....fixedpoint.datapath.streams import Field, Stream
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
+from ....fixedpoint.technology.cost import Cost
 from ....fixedpoint.words.formats import Format
 from ...parts.words import format_for_peak, peak_of
 from ...spec.keys import Spec
-from ..assembly import Signal, circuit_block
+from ..boundaries import without_copies
+from ..flows import Signal, flow
+from ..operations import Flow
+from ..planner import datapath, in_a_row, one_block, planned_apart
+from ..resources import Resources
 from .products import Cycle, Products
 
 #: From the lanes of one beat to those of another.
@@ -75,9 +81,9 @@ class StageChain:
         clocks: int,
         has_given_taps: bool,
     ) -> None:
-        self.spec, self.stream, self.clocks = spec, source, clocks
-        self.target, self.clock_hz = spec.hardware.target, spec.hardware.pipeline_clock
-        self.products = Products(multiplierless, spec.hardware.technology)
+        self.spec, self.stream = spec, source
+        self.resources = Resources(spec, clocks)
+        self.products = Products(multiplierless, self.resources.technology)
         self._shares_multipliers = not multiplierless
         #: Given taps have the same output words in every form.
         self.has_given_taps = has_given_taps
@@ -91,6 +97,11 @@ class StageChain:
         #: Whether the first beat is the last of a frame whose others count as zero.
         self.starts_late = False
         self.blocks: list[Block] = []
+        #: The mapping that was last chosen, and what the planner says of its choices.
+        self.mapping = "a pipeline"
+        self.choices: tuple[str, ...] = ()
+        #: The stage that rounds to the core's output, as it was before it was mapped.
+        self._output: tuple[int, Flow] | None = None
         self.peak = float(peak_of(self.word))
         self.error = 0.0
 
@@ -105,13 +116,17 @@ class StageChain:
         return self.stream.lanes
 
     @property
+    def clocks(self) -> int:
+        return self.resources.clocks
+
+    @clocks.setter
+    def clocks(self, clocks: int) -> None:
+        self.resources = self.resources.with_clocks(clocks)
+
+    @property
     def spacing(self) -> int:
         """The clocks from beat to beat in a pipeline, in which real multipliers take turns."""
         return min(self.clocks, _MOST_USEFUL_CLOCKS) if self._shares_multipliers else 1
-
-    @property
-    def insists_on_multipliers(self) -> bool:
-        return self.spec.hardware.multipliers == "dsp"
 
     def affords(self, dsp_blocks: int) -> bool:
         """Whether so many more DSP blocks are allowed."""
@@ -131,13 +146,13 @@ class StageChain:
     def fork(self) -> StageChain:
         """A chain that goes on from here by itself."""
         other = copy.copy(self)
-        other.blocks = list(self.blocks)
+        other.blocks, other.mapping = list(self.blocks), "a pipeline"
         return other
 
     def add(self, block: Block) -> None:
         """Append a block, and carry the error bound through it."""
         self.error = max(block.error_bound([self.error] * len(block.input.words)))
-        self.blocks.append(replace(block, target=self.target))
+        self.blocks.append(replace(block, target=self.spec.hardware.target))
         self.stream = block.output
 
     def exact(
@@ -166,8 +181,7 @@ class StageChain:
         """Add `stage`, whose results are at most `peak`, and round them to `point` fraction bits
         or, with None, to the core's output."""
         if point is None:
-            to_nearest = self.spec.output.mode.startswith("half")
-            rounding_error = float(self.spec.output_format.lsb) * (0.5 if to_nearest else 1)
+            rounding_error = self._output_rounding_error
         else:
             rounding_error = 2.0**-point / 2
             stage = _narrowed(stage, holding(peak + rounding_error, point))
@@ -194,9 +208,9 @@ class StageChain:
         is_output: bool,
     ) -> None:
         keys: dict[str, object] = {} if self.is_interleaved else {"channels": 1}
-        if self.insists_on_multipliers:
+        if self.spec.hardware.multipliers == "dsp":
             keys["multipliers"] = "adders"  # A constant would keep a whole multiplier to itself.
-        block = circuit_block(
+        operation = flow(
             self.spec.for_part(hardware=keys),
             lambda x: list(stage(x if isinstance(x, list) else [x])),
             source=self.stream,
@@ -204,12 +218,36 @@ class StageChain:
             gives=gives,
             parallel=True,
             clocks=self.spacing if multiplies else 1,
-            is_pipeline=True,
             title=title,
         )
-        self.add(
-            replace(block, output=Stream(block.output.fields, block.output.lanes), proof=proof)
-        )
+        sink = Stream(operation.output.fields, operation.output.lanes)
+        operation = replace(operation, output=sink, proof=proof)
+        if is_output and not multiplies and not operation.constants:
+            self._output = len(self.blocks), operation
+        self.add(one_block(operation, is_pipeline=True))
+
+    def apply_gains(self, bands: int, gain: Field) -> None:
+        """Multiply each of the `bands` by a `gain` that can be loaded, and round to the output."""
+        spec, (planned,) = self.spec, planned_apart(self.spec, [_paced(self.blocks)])
+        holder = BandGains.of(without_copies(in_a_row(spec, planned), spec.hardware), bands, gain)
+
+        def levelled(y: Signal | list[Signal], gains: Wire | list[Wire]) -> list[Signal]:
+            if isinstance(y, list) and isinstance(gains, list):
+                return [band * each for band, each in zip(y, gains, strict=True)]
+            assert not isinstance(y, list) and not isinstance(gains, list)
+            return [y * gains]
+
+        clocks = holder.output_interval(1)
+        options = {"source": holder.output, "parallel": True, "clocks": clocks}
+        product = flow(spec.for_part(hardware={"channels": 1}), levelled, **options)
+        proof = ArguedBound(gain.range[1], self._output_rounding_error, 0)
+        self.blocks = [holder, replace(product, proof=proof, title="Gains of the bands")]
+        self.stream = product.output
+
+    @property
+    def _output_rounding_error(self) -> float:
+        to_nearest = self.spec.output.mode.startswith("half")
+        return float(self.spec.output_format.lsb) * (0.5 if to_nearest else 1)
 
     def reorder(
         self,
@@ -275,32 +313,45 @@ class StageChain:
         if not np.array_equal(held, rising):
             self.permute(held, rising[None])
 
-    def finished(self, bands: int) -> Sequence[Block]:
-        """The blocks, with an output called y. It has so many `bands` for each channel, or none."""
-        *blocks, last = _paced(self.blocks)
-        output = framed(
-            self.spec, Stream((replace(self.stream.data[0], name="y"),), self.lanes), bands
-        )
+    def finished(self, bands: int) -> Datapath:
+        """The core, with an output called y. It has so many `bands` for each channel, or none."""
+        blocks = _paced(self.blocks)
+        if self._output:  # A chain may still narrow its word.
+            place, operation = self._output
+            blocks[place] = operation
+        output = Stream((replace(self.stream.data[0], name="y"),), self.lanes)
+        last = replace(blocks[-1], output=framed(self.spec, output, bands))
         if isinstance(last, Reorder):
             last = replace(last, feeds_port=True)
-        return [*blocks, replace(last, output=output)]
+        path = datapath(self.spec, *blocks[:-1], last)
+        return replace(path, choices=self.choices + path.choices)
 
 
-def cheapest(chains: Iterable[StageChain]) -> StageChain:
-    """Among chains that give the same words."""
+def cheapest(chains: Iterable[StageChain], subject: str) -> StageChain:
+    """Among chains that give the same words for their `subject`."""
+    chains = list(chains)
+    if len(chains) == 1:
+        return chains[0]
+    resources, rows = chains[0].resources, (chain.blocks for chain in chains)
+    shared = sum(len(set(map(id, blocks))) == 1 for blocks in zip(*rows, strict=False))
 
-    def price(chain: StageChain) -> tuple[int, int]:
-        path = Datapath(tuple(chain.blocks))
-        return path.dsp_blocks * 3 + path.adders + len(path.blocks), path.adders
+    def cost(chain: StageChain) -> Cost:
+        return Cost.total(block.cost for block in chain.blocks[shared:])
 
-    return min(chains, key=price)
+    best, *others = sorted(chains, key=lambda chain: resources.price(cost(chain)))
+    if second := next((chain for chain in others if chain.mapping != best.mapping), None):
+        best.choices += (
+            f"The planner chose {best.mapping} for {subject}: about {cost(best)}. "
+            f"Second came {second.mapping}: about {cost(second)}.",
+        )
+    return best
 
 
 def _paced(blocks: list[Block]) -> list[Block]:
     """Beside a multiply-accumulator, each memory gives its beats as slowly as the slowest block
     behind it needs them."""
     if not any(isinstance(block, Accumulating) for block in blocks):
-        return blocks
+        return list(blocks)
     paced, needed = [], Fraction(1)
     for block in reversed(blocks):
         if isinstance(block, Reorder | Branches):

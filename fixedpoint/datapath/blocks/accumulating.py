@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ...words.formats import NATIVE_BITS
 from ..datapath import Block
 from .circuit import ArguedBound
@@ -95,5 +96,25 @@ class Accumulating(Block):
 
     @property
     def dsp_blocks(self) -> int:
-        dsp = self.technology.dsp
-        return self.multipliers * (dsp.blocks(self.operand_bits, self.factor_bits) if dsp else 1)
+        return self.multipliers * self.technology.dsp_blocks(self.operand_bits, self.factor_bits)
+
+    @property
+    def multiplier_ports(self) -> list[tuple[int, int]]:
+        widths = self.operand_bits, self.factor_bits
+        return [(max(widths), min(widths))] * self.multipliers
+
+    @property
+    def ends_in_registers(self) -> bool:
+        return True
+
+    def accumulator_cost(self, sum_bits: int) -> Cost:
+        """Of the operands, the sums and the results, and of any product that is serial."""
+        technology, word_bits, factor_bits = self.technology, self.operand_bits, self.factor_bits
+        dsp, result_bits = technology.dsp, self.output.words[0].format.bits
+        each = Cost.registered(sum_bits, sum_bits) + Cost(flip_flops=word_bits + factor_bits)
+        if self.digit_bits:
+            rows = technology.array_multiplier(word_bits, self.digit_bits).luts
+            each += Cost.registered(rows + word_bits + factor_bits / 2, word_bits + factor_bits)
+        elif not (dsp and dsp.has_registers):
+            each += Cost(sum_bits, word_bits + factor_bits)
+        return each * self.accumulators + Cost.registered(result_bits / 2, result_bits) * self.parts

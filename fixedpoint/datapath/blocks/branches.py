@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ...words.formats import Format
 from ...words.rounding import round_shift
 from ..datapath import Model
@@ -108,6 +109,15 @@ class Branches(Accumulating, tag="branches"):
             return times * self.channels + channels
         runs, places = np.divmod(times, self.take)
         return (runs * self.channels + channels) * self.take + places
+
+    @property
+    def logic_cost(self) -> Cost:
+        technology, depth = self.technology, 1 << (self.oldest + self.take).bit_length()
+        ring = technology.ram(self.operand_bits * self.parts, depth * self.channels)
+        taps = technology.rom(self.factor_bits, len(self.taps) * self.terms)
+        addresses = Cost.registered(7, 9) * (depth * self.channels).bit_length()
+        sum_bits = self.output.words[0].format.bits + self.rounded_bits
+        return ring + taps + addresses + self.accumulator_cost(sum_bits)
 
     @property
     def output_clocks(self) -> int:

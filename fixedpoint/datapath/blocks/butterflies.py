@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ..datapath import Block, Model
 from ..streams import Beats, Stream
 
@@ -24,6 +25,11 @@ BIN_FACTORS: dict[Form, tuple[complex, ...]] = {
     "lean": (1, -1, -1, 1j),
     "late": (1, -1, -1j, 1j),
 }
+
+#: With no clock to go by, a line of this span is read through a register, and a longer one too.
+_LEAST_REGISTERED_SPAN = 16
+#: From a LUT RAM's address to its word, in the delays of a LUT.
+_LUT_RAM_LEVELS = 2
 
 
 class Weights(NamedTuple):
@@ -89,6 +95,20 @@ class Butterflies(Block, tag="butterflies"):
         turned = Butterfly(given=Weights(bin_1, -1j * bin_1), kept=Weights(bin_3, 1j * bin_3))
         return [first, Stage(self.size // 4, (plain, turned))]
 
+    def read_clocks(self, stage: Stage) -> int:
+        """The registers between a delay line's address and the adders."""
+        technology = self.technology
+        timing, words = technology.timing, self.output.words
+        is_short = stage.span < _LEAST_REGISTERED_SPAN
+        width = sum(word.format.bits for word in words)
+        is_block = not is_short and not technology.fits_lut_ram(width, stage.span)
+        if stage.span == 1 or self.clock_hz is None:
+            return 0 if is_short else 1 + is_block
+        adder_ns = timing.lut_ns + timing.adder_ns + timing.carry_ns * words[0].format.bits
+        read_ns = timing.block_ram_ns if is_block else _LUT_RAM_LEVELS * timing.lut_ns
+        is_too_slow = timing.register_ns + read_ns + adder_ns > 1e9 / self.clock_hz
+        return is_block + is_too_slow
+
     def start(self) -> Model:
         dtype, parts = self.output.words[0].format.dtype, len(self.input.words) // self.input.lanes
         lanes = [
@@ -117,6 +137,25 @@ class Butterflies(Block, tag="butterflies"):
 
     def output_interval(self, input_interval: int) -> int:
         return self.spacing
+
+    @property
+    def ends_in_registers(self) -> bool:
+        return True
+
+    @property
+    def takes_into_registers(self) -> bool:
+        return not self.follows_registers or self.read_clocks(self.stages[0]) > 0
+
+    @property
+    def logic_cost(self) -> Cost:
+        technology, cost = self.technology, Cost()
+        width = sum(word.format.bits for word in self.output.words)
+        # A LUT of four inputs has no room for the choice of an operand beside its adder.
+        adders = Cost.registered(2 * width * (1 if technology.lut_inputs > 4 else 2), width)
+        for stage in self.stages:
+            line = technology.ram(width, stage.span) if stage.span > 1 else Cost(flip_flops=width)
+            cost += adders + line + Cost.registered(3, 3) * (stage.span.bit_length() + 1)
+        return cost
 
     @property
     def adders(self) -> int:

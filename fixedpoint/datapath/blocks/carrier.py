@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ..datapath import AnyBlock, Block, Datapath, Model, Reloading
 from ..streams import Beats, Field, Stream
 
@@ -24,70 +25,14 @@ def with_settings(stream: Stream, settings: Sequence[Field]) -> Stream:
 
 
 @dataclass(frozen=True)
-class Carrier(Block, tag="carrier"):
-    """`blocks` in a row, at a fixed rate, and the settings that its streams have beyond theirs.
-
-    An output beat leaves with the settings of the newest input beat of its channel that it needs.
-    """
+class Holder(Block):
+    """`blocks` in a row, at a fixed rate, beside which something travels."""
 
     blocks: tuple[AnyBlock, ...]
-
-    @staticmethod
-    def of(blocks: Sequence[Block], settings: Sequence[Field]) -> Carrier:
-        source, sink = (with_settings(s, settings) for s in (blocks[0].input, blocks[-1].output))
-        return Carrier(source, sink, tuple(blocks), target=blocks[0].target)
 
     @cached_property
     def path(self) -> Datapath:
         return Datapath(self.blocks)
-
-    def _places(self, stream: Stream) -> slice:
-        """Of the carried settings among a stream's words."""
-        end = sum(word.field.role in ("data", "setting") for word in stream.words)
-        return slice(end - len(self.input.words) + len(self.path.input.words), end)
-
-    def parted(self, words: Sequence[T]) -> tuple[list[T], list[T]]:
-        """The input's words that go into the blocks, and those that are carried."""
-        places = self._places(self.input)
-        return [*words[: places.start], *words[places.stop :]], list(words[places])
-
-    def merged(self, outputs: Sequence[T], carried: Sequence[T]) -> list[T]:
-        """The output's words, from those of the last block and the carried ones."""
-        start = self._places(self.output).start
-        return [*outputs[:start], *carried, *outputs[start:]]
-
-    def start(self) -> Model:
-        return self._around(self.path.start())
-
-    def start_reloading(self) -> Reloading:
-        inside = self.path.start_reloading()
-        return Reloading(self._around(inside.model), inside.load)
-
-    def _around(self, through: Model) -> Model:
-        origins, channels = self.path.origins, self.output.frame
-        held = [np.zeros(0, word.format.dtype) for word in self.parted(self.input.words)[1]]
-        given = forgotten = 0
-
-        def model(beats: Beats) -> Beats:
-            nonlocal held, given, forgotten
-            inputs, carried = self.parted(beats)
-            outputs = through(inputs)
-            held = [np.concatenate(pair) for pair in zip(held, carried, strict=True)]
-            places = origins(given + np.arange(len(outputs[0]))) - forgotten
-            carried = [words[places] for words in held]
-            given += len(places)
-            oldest_needed = int(origins(np.array(given // channels * channels)))
-            done = min(oldest_needed - forgotten, len(held[0]))
-            held, forgotten = [words[done:] for words in held], forgotten + done
-            return self.merged(outputs, carried)
-
-        return model
-
-    def error_bound(self, input_errors: list[float]) -> list[float]:
-        errors, carried = self.parted(input_errors)
-        for block in self.blocks:
-            errors = block.error_bound(errors)
-        return self.merged(errors, carried)
 
     @property
     def rate(self) -> Fraction:
@@ -136,6 +81,75 @@ class Carrier(Block, tag="carrier"):
     @property
     def members(self) -> list[Block]:
         return self.path.members
+
+    @property
+    def multiplier_ports(self) -> list[tuple[int, int]]:
+        return [ports for block in self.blocks for ports in block.multiplier_ports]
+
+    @property
+    def logic_cost(self) -> Cost:
+        return Cost.total(block.logic_cost for block in self.blocks)
+
+
+@dataclass(frozen=True)
+class Carrier(Holder, tag="carrier"):
+    """Carries the settings that its streams have beyond those of its blocks.
+
+    An output beat leaves with the settings of the newest input beat of its channel that it needs.
+    """
+
+    @staticmethod
+    def of(blocks: Sequence[Block], settings: Sequence[Field]) -> Carrier:
+        source, sink = (with_settings(s, settings) for s in (blocks[0].input, blocks[-1].output))
+        return Carrier(source, sink, tuple(blocks), target=blocks[0].target)
+
+    def _places(self, stream: Stream) -> slice:
+        """Of the carried settings among a stream's words."""
+        end = sum(word.field.role in ("data", "setting") for word in stream.words)
+        return slice(end - len(self.input.words) + len(self.path.input.words), end)
+
+    def parted(self, words: Sequence[T]) -> tuple[list[T], list[T]]:
+        """The input's words that go into the blocks, and those that are carried."""
+        places = self._places(self.input)
+        return [*words[: places.start], *words[places.stop :]], list(words[places])
+
+    def merged(self, outputs: Sequence[T], carried: Sequence[T]) -> list[T]:
+        """The output's words, from those of the last block and the carried ones."""
+        start = self._places(self.output).start
+        return [*outputs[:start], *carried, *outputs[start:]]
+
+    def start(self) -> Model:
+        return self._around(self.path.start())
+
+    def start_reloading(self) -> Reloading:
+        inside = self.path.start_reloading()
+        return Reloading(self._around(inside.model), inside.load)
+
+    def _around(self, through: Model) -> Model:
+        origins, channels = self.path.origins, self.output.frame
+        held = [np.zeros(0, word.format.dtype) for word in self.parted(self.input.words)[1]]
+        given = forgotten = 0
+
+        def model(beats: Beats) -> Beats:
+            nonlocal held, given, forgotten
+            inputs, carried = self.parted(beats)
+            outputs = through(inputs)
+            held = [np.concatenate(pair) for pair in zip(held, carried, strict=True)]
+            places = origins(given + np.arange(len(outputs[0]))) - forgotten
+            carried = [words[places] for words in held]
+            given += len(places)
+            oldest_needed = int(origins(np.array(given // channels * channels)))
+            done = min(oldest_needed - forgotten, len(held[0]))
+            held, forgotten = [words[done:] for words in held], forgotten + done
+            return self.merged(outputs, carried)
+
+        return model
+
+    def error_bound(self, input_errors: list[float]) -> list[float]:
+        errors, carried = self.parted(input_errors)
+        for block in self.blocks:
+            errors = block.error_bound(errors)
+        return self.merged(errors, carried)
 
     @property
     def reload(self) -> Stream | None:

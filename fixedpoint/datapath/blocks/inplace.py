@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ...words.rounding import round_shift
 from ..datapath import Model
 from ..streams import Beats
@@ -152,6 +153,18 @@ class InPlaceDft(Accumulating, tag="in-place-dft"):
         cosine, sine = (np.repeat(part, each.stride)[:, None] for part in self.root(turns, size))
         real, imag = frames
         return np.array([real * cosine - imag * sine, real * sine + imag * cosine])
+
+    @property
+    def logic_cost(self) -> Cost:
+        technology, address_bits = self.technology, (self.size - 1).bit_length()
+        words = technology.ram(2 * self.word_bits, 3 << address_bits)
+        cosines = technology.rom(self.cosine_point + 2, len(self.cosines))
+        control = Cost.registered(30 + 12 * address_bits, 25 + 10 * address_bits)
+        choosing = Cost(
+            2 * self.word_bits + (self.word_bits + self.factor_bits) * self.accumulators
+        )
+        sums = self.accumulator_cost(self.word_bits + self.factor_point)
+        return words + cosines + control + choosing + sums
 
     @property
     def output_clocks(self) -> int:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...technology.cost import Cost
 from ..datapath import Block, Model
 from ..streams import Beats
 
@@ -93,6 +94,28 @@ class Reorder(Block, tag="reorder"):
 
     def error_bound(self, input_errors: list[float]) -> list[float]:
         return [max(input_errors)] * len(self.output.words)
+
+    @property
+    def ring_bits(self) -> int:
+        """Of an address. A ring holds all that one round reads, and the next round's new beats."""
+        return (self.oldest + self.take).bit_length()
+
+    @property
+    def ends_in_registers(self) -> bool:
+        return not self.feeds_port
+
+    @property
+    def takes_into_registers(self) -> bool:
+        return True
+
+    @property
+    def logic_cost(self) -> Cost:
+        width = sum(word.format.bits for word in self.output.words)
+        readers = len(set(self.ages))
+        rings = self.technology.ram(width // readers, self.channels << self.ring_bits) * readers
+        return (
+            rings + Cost.registered(4 + readers, 4 + 2 * readers) * self.ring_bits + Cost(0, width)
+        )
 
     @property
     def rate(self) -> Fraction:

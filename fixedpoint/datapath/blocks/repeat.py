@@ -12,6 +12,7 @@ import numpy as np
 from ...words.formats import Format
 from ..datapath import Block, Model
 from ..streams import Beats, Field, Stream
+from .sync import Gatherer
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,11 @@ class Repeat(Block, tag="repeat"):
     that many times, or not at all, and the count's place holds the number of the copy.
 
     Over any run of frames the mean count lies within `rates`, but for less than one copy in all.
+    `tuser`, its `flag_bits` and `tlast` cross as they do in `Sync`.
     """
 
     rates: tuple[Fraction, Fraction]
+    flag_bits: int = 0
 
     @staticmethod
     def of(source: Stream, least: Fraction, most: Fraction) -> Repeat:
@@ -67,6 +70,11 @@ class Repeat(Block, tag="repeat"):
         # A frame that may leave twice is held back until it is whole.
         frame = self.input.frame if self.most_copies > 1 else 1
         held = [np.zeros(0, word.format.dtype) for word in self.input.words]
+        gatherers = {
+            k: Gatherer(word.field, self.flag_bits)
+            for k, word in enumerate(self.input.words)
+            if word.field.role in ("user", "last")
+        }
 
         def model(beats: Beats) -> Beats:
             nonlocal held
@@ -78,6 +86,8 @@ class Repeat(Block, tag="repeat"):
             copies = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
             outputs = [words[:whole].reshape(-1, frame)[rows].ravel() for words in beats]
             outputs[self.count_word] = np.repeat(copies, frame)
+            for k, gatherer in gatherers.items():
+                outputs[k] = gatherer.spread(beats[k], np.flatnonzero(counts), counts[counts > 0])
             return outputs
 
         return model

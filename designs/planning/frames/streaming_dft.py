@@ -13,10 +13,10 @@ from ....fixedpoint.datapath.blocks.butterflies import BIN_FACTORS, Butterflies,
 from ....fixedpoint.graph.complexwire import ComplexWire
 from ....fixedpoint.graph.notation import Wire
 from ...search.rounding import on_grid
-from ..assembly import Signal
-from ..frames.dft import Dft, DftPass, MappedDft, Twiddles, roots
-from ..frames.products import Cycle
-from ..frames.stages import StageChain, within_budget
+from ..flows import Signal
+from .dft import Dft, DftPass, MappedDft, Twiddles, roots
+from .products import Cycle
+from .stages import StageChain, within_budget
 
 
 def candidates(dft: Dft) -> Iterator[MappedDft]:
@@ -49,7 +49,8 @@ def _even_stage(stages: StageChain, each: DftPass) -> np.ndarray:
             form = "late" if stages.is_late else "plain"
         block = Butterflies.of(stages.stream, size // stages.lanes, radix, stages.spacing)
         block = replace(block, form=form, starts_late=stages.starts_late)
-        stages.add(replace(block, follows_registers=bool(stages.blocks), clock_hz=stages.clock_hz))
+        clock_hz = stages.resources.hardware.pipeline_clock
+        stages.add(replace(block, follows_registers=bool(stages.blocks), clock_hz=clock_hz))
         return np.array(BIN_FACTORS[form][:radix])
 
     def dft(x: list[ComplexWire]) -> list[ComplexWire]:

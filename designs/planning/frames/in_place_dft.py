@@ -10,9 +10,9 @@ import numpy as np
 
 from ....fixedpoint.datapath.blocks.inplace import InPlaceDft
 from ....fixedpoint.datapath.streams import Stream
-from ..frames.accumulators import accumulators_for
-from ..frames.dft import Dft, MappedDft, roots
-from ..frames.stages import holding
+from .accumulators import accumulators_for, name_of
+from .dft import Dft, MappedDft, roots
+from .stages import holding
 
 
 def candidates(dft: Dft) -> Iterator[MappedDft]:
@@ -25,6 +25,7 @@ def candidates(dft: Dft) -> Iterator[MappedDft]:
         stages = source.fork()
         stages.add(each)
         stages.peak, stages.gives_bursts = dft.passes[-1].peak, True
+        stages.mapping = f"{name_of(each)} in RAM"
         yield MappedDft(stages, np.arange(dft.size)[:, None])
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from ....fixedpoint.datapath.blocks.branches import Branches
 from ....fixedpoint.datapath.streams import Stream
 from ....fixedpoint.words.formats import fewest_fraction_bits
-from ..frames.accumulators import accumulators_for
-from ..frames.stages import BOTH_PARTS, StageChain, holding
-from ..frames.sums import BranchSums
+from .accumulators import accumulators_for, name_of
+from .stages import BOTH_PARTS, StageChain, holding
+from .sums import BranchSums
 
 #: Fewer terms than this leave a multiply-accumulator nothing to share.
 _LEAST_TERMS = 2
@@ -59,7 +59,7 @@ def candidates(sums: BranchSums) -> Iterator[StageChain]:
         stages.add(each)
         stages.peak = sums.peak + BOTH_PARTS * rounding_error
         stages.is_interleaved ^= sums.regroups
-        stages.gives_bursts = False
+        stages.gives_bursts, stages.mapping = False, name_of(each)
         yield stages
 
 

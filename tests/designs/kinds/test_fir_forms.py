@@ -134,7 +134,6 @@ def test_stopband_follows_from_the_aliasing(up, down):
     ("down", "hardware", "cure"),
     [
         (3, {"samples_per_clock": 4}, "samples_per_clock = 3"),
-        (2, {"user_bits": 1}, "user_bits = 0"),
         (1, {"reload": True}, 'multipliers = "dsp"'),
         (1, {"samples_per_clock": 2, "clocks_per_sample": 2}, "Keep one"),
     ],

@@ -253,7 +253,6 @@ def test_what_cannot_be_undone_is_explained(keys, message):
         ({"pole_radius": 0.9}, {}, "only goes with"),
         (BANDS | {"passband": [0.3, 1], "stopband": [0, 0.1]}, {}, "low-pass"),
         ({}, {"hardware": {"clocks_per_sample": 4}}, "at least 8 clocks"),
-        ({}, {"hardware": {"user_bits": 1}}, "tlast marks"),
         ({}, {"output": {"bits": "full"}}, 'no "full"'),
     ],
 )

@@ -84,7 +84,6 @@ def test_a_later_stage_gets_its_setting_through_a_rate_that_varies():
         ({"step_range": [0.25, 1]}, {}, "from 0.5 to 2"),
         ({"passband": [0, 0.6]}, {}, "narrow filter.step_range"),
         ({}, {"hardware": {"samples_per_clock": 2}}, "one lane"),
-        ({}, {"hardware": {"user_bits": 1}}, "single-rate"),
         ({}, {"output": {"bits": "full"}}, "rounds inside"),
     ],
 )

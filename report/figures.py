@@ -113,7 +113,8 @@ def _plot(axes: Any, plot: Plot) -> None:
     axes.grid(True)
     axes.set_axisbelow(True)
     if any(curve.label for curve in plot.curves):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+        columns = 2 if plot.z_plane else 4  # Its labels are long.
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0)
 
 
 def _picture(axes: Any, picture: Picture) -> None:

@@ -55,7 +55,7 @@ class Probe:
         self.full_scale = (high - low + float(self.input.format.lsb)) / 2
         self.middle = low + self.full_scale
         if self.input.format.bits == 1:
-            self.middle = self.full_scale = high / 2
+            self.middle, self.full_scale = (low + high) / 2, (high - low) / 2
 
     @property
     def nyquist(self) -> float:
@@ -66,7 +66,8 @@ class Probe:
         """The nearest values that the input holds. One bit holds them as a pulse density."""
         word = self.input.format
         if word.bits == 1 and not self.input.complex:
-            return word.real(density_bits((np.real(x) - self.middle) / self.full_scale))
+            bits = density_bits((np.real(x) - self.middle) / self.full_scale)
+            return self.middle + self.full_scale * (2 * bits - 1)
         real = word.real(word.raw(np.real(x)))
         return real + 1j * word.real(word.raw(np.imag(x))) if self.input.complex else real
 

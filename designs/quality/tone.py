@@ -29,6 +29,8 @@ _USUAL_INPUTS = 1 << 18
 _TWIN_POWER = 0.5
 #: A one-bit modulator of second order overloads above about half of its full scale.
 _DENSITY_SWING = 0.5
+#: A longer record comes nearer to the sine's peak than the short one that sets its level.
+_PEAK_MARGIN = 1.001
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,7 @@ class ToneTest:
         else:  # A word clips only once it has been rounded to a whole LSB past the end.
             bound_lsb = max(design.error_bound_lsb or 0, 0.5)
             room = max(room + (0.99 - bound_lsb) * lsb, room / 4)
-        swing = float(np.abs(y - at_rest).max())
+        swing = float(np.abs(y - at_rest).max()) * _PEAK_MARGIN
         return min(loudest, room / swing) if room > 0 and swing else loudest
 
     @cached_property

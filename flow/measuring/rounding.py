@@ -14,7 +14,7 @@ from ...designs.design import Design
 from ...designs.measures.findings import Curve, Plot
 from ...designs.quality.probing import Probe
 from ...designs.quality.tone import Spectrum, ToneTest
-from .comparison import Run
+from .comparison import Run, reference_slack_lsb
 from .prediction import predicted_noise
 
 #: A noise spectrum averages at least so many segments, of at most so many samples.
@@ -74,10 +74,11 @@ class Rounding:
             facts["float_sinad_db"] = self.test.float_tone.sinad_db
         parts = 1 + self.test.probe.output.complex
         variance = sum(float(np.var(noise)) for noise in self._predicted or ())
-        facts["rounding_noise"] = {
-            "predicted_lsb": None if self._predicted is None else math.sqrt(variance / parts),
-            "measured_lsb": math.sqrt(float(np.var(self._measured)) / parts),
-        }
+        if reference_slack_lsb(self.test.probe.output) < 1:  # Else floating point hides it.
+            facts["rounding_noise"] = {
+                "predicted_lsb": None if self._predicted is None else math.sqrt(variance / parts),
+                "measured_lsb": math.sqrt(float(np.var(self._measured)) / parts),
+            }
         if self._silence is not None:
             remains = self._silence[0]
             facts["after_silence_lsb"] = float(remains[-len(remains) // 8 :].max())
@@ -98,7 +99,9 @@ class Rounding:
         """The test signal, made softer until it seldom clips: a clipped sample is not rounded."""
         run, words = self.run, self.design.datapath.input.words
         for _ in range(words[0].format.bits // 2):
-            if run.clipped <= _MOST_CLIPPED * len(run.seen):
+            # Shaped noise clips too, before the exact output does.
+            needs_headroom = run is self.run and self.design.spec.output.shaping_order
+            if run.clipped <= _MOST_CLIPPED * len(run.seen) and not needs_headroom:
                 break
             pairs = zip(run.inputs, words, strict=True)
             run = Run(self.design, [x >> (word.field.role == "data") for x, word in pairs])

@@ -35,6 +35,16 @@ def test_the_tone_agrees_with_a_sine_fit():
     assert tone["sfdr_db"] > tone["sinad_db"] and tone["thd_db"] < -tone["sinad_db"]
 
 
+def test_a_tone_in_lanes_and_channels_does_not_wrap_round():
+    tables = {"output": {"overflow": "wrap"}, "hardware": {"channels": 3, "samples_per_clock": 4}}
+    core = tapsmith.build(SMOOTHER | tables | {"filter": {"coefficients": [3, 5.5, 3]}})
+    assert core.compare().tone.sinad_db > 75
+
+
+def test_one_signed_bit_takes_a_tone():
+    assert tapsmith.build(SMOOTHER | {"input": {"bits": 1}, "output": {"bits": 8}}).report()["tone"]
+
+
 def test_a_tone_that_would_clip_is_made_softer():
     tone = tapsmith.build(WIRE | {"filter": {"coefficients": [4]}}).compare().tone
     assert tone.level_db == pytest.approx(-12.04, abs=0.02)

@@ -67,7 +67,7 @@ def test_attributes_are_those_of_the_targets_maker(target, attribute, has_interf
     assert ("X_INTERFACE" in core.verilog()) == ("X_INTERFACE" in core.vhdl()) == has_interfaces
 
 
-@pytest.mark.parametrize("hardware", [{}, {"clocks_per_sample": 8}])
+@pytest.mark.parametrize("hardware", [{}, {"clocks_per_sample": 8, "multipliers": "dsp"}])
 def test_a_cyclone_reads_its_rams_with_the_clock(hardware):
     taps = list(range(3, 70, 2)) if hardware else ECHO
     core = fir(taps, hardware={"target": "intel-cyclone-v"} | hardware)

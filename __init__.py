@@ -36,6 +36,8 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         modules = (importlib.import_module(module, __name__) for module in _MODULES)
         return next(getattr(module, name) for module in modules if hasattr(module, name))
+    if name == "kit":
+        return importlib.import_module(".kit", __name__)
     if name.endswith("Spec"):  # FirSpec and the other families' typed specs.
         registry = importlib.import_module(".designs.spec.registry", __name__)
         for kind, place in registry.KINDS.items():

@@ -43,6 +43,7 @@ nav:
       - clock.md
       - ports.md
       - using.md
+      - cocotb.md
       - adders.md
       - guarantees.md
       - performance.md

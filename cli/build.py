@@ -15,6 +15,9 @@ def build(
     ] = None,
     verify: Annotated[bool, typer.Option("--verify", help="Also run the cocotb bench.")] = False,
     vhdl: Annotated[bool, typer.Option("--vhdl", help="Also write VHDL.")] = False,
+    cocotb: Annotated[
+        bool, typer.Option("--cocotb", help="Also write a cocotb test to extend.")
+    ] = False,
     simulator: SimulatorName = None,
     as_json: AsJson = False,
 ) -> None:
@@ -25,7 +28,9 @@ def build(
 
         core = open_to_build(spec)
         verification = core.verify(simulator) if verify else None
-        folder = core.save(place_for(core, output or Path("build", core.name)), vhdl=vhdl)
+        folder = core.save(
+            place_for(core, output or Path("build", core.name)), vhdl=vhdl, cocotb=cocotb
+        )
     if as_json:
         print_json(core.report())
     else:
@@ -35,6 +40,8 @@ def build(
         print(f"Verilog: {folder / f'{core.name}.v'}")
         if vhdl:
             print(f"VHDL:    {folder / f'{core.name}.vhd'}")
+        if cocotb:
+            print(f"Test:    {folder / f'test_{core.name}.py'}")
         print(f"Report:  {folder / 'report.html'}")
         for line in warning_lines(core):
             print(line)

@@ -16,7 +16,7 @@ from ..fixedpoint.words.formats import Format, power_of_two
 from ..report.wording import span
 
 
-def _is_fxp(value: Any) -> bool:
+def is_fxp(value: Any) -> bool:
     return "fxpmath" in sys.modules and isinstance(value, sys.modules["fxpmath"].Fxp)
 
 
@@ -35,37 +35,37 @@ class Given:
     def read(stream: Stream, x: Any, *others: Any) -> Given:
         """`others` are the stream's settings, then `user` and `last`; a scalar holds throughout."""
         field, *rest = stream.fields
-        parts = _raw_parts(x, field)
-        in_pairs = field.complex and len(parts) == 1 and parts[0].shape[1:][-1:] == (2,)
-        if in_pairs:
-            parts = [parts[0][..., 0], parts[0][..., 1]]
+        parts, in_pairs = sample_parts(x, field)
         shape = parts[0].shape
-        _check_shape(stream, shape)
+        check_shape(stream, shape)
         parts = [stream.dealt(part.ravel()) for part in parts]
         samples = {field.name: [*parts, np.zeros_like(parts[0])]}
         count = len(parts[0]) // stream.lanes
-        needed = [f.name for f in rest if f.role in ("data", "setting")]
-        if not len(needed) <= len(others) <= len(rest):
-            raise BadInput(f"This core takes the arrays: {', '.join([field.name, *needed])}.")
+        check_count(stream, len(others))
         markers = stream.markers(0, count)
         defaults = [markers.get(other.name, 0) for other in rest[len(others) :]]
         for other, values in zip(rest, [*others, *defaults], strict=True):
-            values = _setting_words(values, other) if other.role == "setting" else values
-            words = [part.ravel() for part in _raw_parts(values, other)]
+            values = setting_words(values, other) if other.role == "setting" else values
+            words = [part.ravel() for part in raw_parts(values, other)]
             if len(words[0]) not in (1, count):
                 raise BadInput(f"{other.name} has {len(words[0])} values for {count} input beats.")
             samples[other.name] = [np.resize(part, count) for part in (*words, 0 * words[0])]
-        return Given(stream.beats(samples), _is_fxp(x), len(shape) > 1, in_pairs, shape)
+        return Given(stream.beats(samples), is_fxp(x), len(shape) > 1, in_pairs, shape)
 
     def arranged(self, source: Stream, sink: Stream, values: np.ndarray) -> np.ndarray:
         """Output samples with a row for each whole frame, unless frames came in flat."""
         if sink.image and self.in_rows and len(values) == math.prod(self.shape):
             return values.reshape(self.shape)
         values = sink.collected(values)
-        width = sink.frame_samples
-        if (width == 1 and not sink.bands) or (source.frame_samples > 1 and not self.in_rows):
+        if not self.wants_frames(source, sink):
             return values
+        width = sink.frame_samples
         return values[: len(values) // width * width].reshape(-1, width, *values.shape[1:])
+
+    def wants_frames(self, source: Stream, sink: Stream) -> bool:
+        """Whether the output has a row for each frame."""
+        has_frames = sink.frame_samples > 1 or sink.bands > 0
+        return has_frames and (self.in_rows or source.frame_samples == 1)
 
     def result(self, source: Stream, sink: Stream, beats: Beats) -> Any:
         """The output in the kind that came in: one array, or a dict if it has several fields."""
@@ -86,7 +86,23 @@ class Given:
         return parts[0] + 1j * parts[1]
 
 
-def _check_shape(stream: Stream, shape: tuple[int, ...]) -> None:
+def sample_parts(x: Any, field: Field) -> tuple[list[np.ndarray], bool]:
+    """Like `raw_parts`, and whether complex samples came as (real, imaginary) pairs."""
+    parts = raw_parts(x, field)
+    if field.complex and len(parts) == 1 and parts[0].shape[1:][-1:] == (2,):
+        return [parts[0][..., 0], parts[0][..., 1]], True
+    return parts, False
+
+
+def check_count(stream: Stream, others: int) -> None:
+    """Refuse too few or too many arrays beside the samples."""
+    field, *rest = stream.fields
+    needed = [f.name for f in rest if f.role in ("data", "setting")]
+    if not len(needed) <= others <= len(rest):
+        raise BadInput(f"This core takes the arrays: {', '.join([field.name, *needed])}.")
+
+
+def check_shape(stream: Stream, shape: tuple[int, ...]) -> None:
     if len(shape) == 1:
         return
     if stream.image:
@@ -103,9 +119,9 @@ def _check_shape(stream: Stream, shape: tuple[int, ...]) -> None:
         raise BadInput(f"The input has the shape {shape}. Give a flat array of samples{rows}.")
 
 
-def _setting_words(values: Any, field: Field) -> Any:
+def setting_words(values: Any, field: Field) -> Any:
     """Floats are real values, which go to the nearest word."""
-    if _is_fxp(values) or np.asarray(values).dtype.kind != "f":
+    if is_fxp(values) or np.asarray(values).dtype.kind != "f":
         return values
     word, real = field.format, np.asarray(values)
     low, high = (float(end * word.lsb) for end in (word.min_raw - 1, word.max_raw + 1))
@@ -117,10 +133,10 @@ def _setting_words(values: Any, field: Field) -> Any:
     return word.raw(real)
 
 
-def _raw_parts(values: Any, field: Field) -> list[np.ndarray]:
+def raw_parts(values: Any, field: Field) -> list[np.ndarray]:
     """The raw words of the real part and, if there is one, of the imaginary part."""
     word, scale, biases = field.format, Fraction(1), (Fraction(0), Fraction(0))
-    if _is_fxp(values):  # It stands for val * 2**-n_frac * scale + bias.
+    if is_fxp(values):  # It stands for val * 2**-n_frac * scale + bias.
         if np.imag(values.scale) or (np.imag(values.bias) and not np.iscomplexobj(values.val)):
             raise BadInput(f"{field.name} has a complex scale or bias. Use Fxp(x.get_val(), ...).")
         scale = _exact(np.real(values.scale)) * power_of_two(-values.n_frac) / word.lsb

@@ -25,6 +25,7 @@ from .measuring.comparison import Comparison, Run, compare, float_output
 from .measuring.evidence import Evidence, Sources, evidence_about, file_sha256, merged, sha256
 from .measuring.rounding import Rounding
 from .measuring.targeting import chosen_target, missed_clock, synthesized
+from .pieces import Stepper
 from .verification import (
     MOST_SAMPLES,
     Verification,
@@ -35,8 +36,9 @@ from .verification import (
 )
 from .writing import description
 from .writing.exports import coefficient_files, export_coefficients, reload_words
-from .writing.ownership import locked, was_built, write_build
+from .writing.ownership import is_users, locked, was_built, write_build
 from .writing.packaging import packaging_files
+from .writing.usertest import user_test
 
 if TYPE_CHECKING:
     from ..hdl.core import CoreComponent
@@ -158,6 +160,12 @@ class Core:
         datapath = self.design.datapath if taps is None else self.design.datapath.reloaded(taps)
         given = Given.read(datapath.input, x, *settings)
         return given.result(datapath.input, datapath.output, datapath.run(given.beats))
+
+    def stream(self, *, taps: Sequence[int] | None = None) -> Stepper:
+        """`model` with state: `step(x, *settings)` takes successive pieces of any length, and their
+        outputs join to that of the whole. `step.reload(words)` loads coefficients between two."""
+        datapath = self.design.datapath
+        return Stepper(datapath if taps is None else datapath.reloaded(taps))
 
     def reference(self, x: Any, *settings: Any) -> Any:
         """What `model` would give with no rounding or clipping, computed in floating point from
@@ -328,11 +336,13 @@ class Core:
         """
         return reload_words(self.design, sos)
 
-    def save(self, folder: str | os.PathLike[str], *, vhdl: bool = False) -> Path:
+    def save(
+        self, folder: str | os.PathLike[str], *, vhdl: bool = False, cocotb: bool = False
+    ) -> Path:
         """Write the build folder. If anything fails, what was there before stays whole.
 
         `vhdl` adds the VHDL. A folder that has it from an earlier build gets it anyway, so that it
-        is never that of another design.
+        is never that of another design. `cocotb` adds `test_NAME.py`, unless that is the user's.
         """
         from ..testbench.harness import harness_files
 
@@ -351,6 +361,11 @@ class Core:
         files |= packaging_files(self.design, files)
         files |= self._report_files(sha256(verilog))
         with locked(folder):
+            test = f"test_{self.name}.py"
+            if cocotb and is_users(folder, test):
+                progress.note(f"{folder / test} is not as Tapsmith wrote it, and stays as it is.")
+            elif cocotb or (was_built(folder, test) and not is_users(folder, test)):
+                files[test] = user_test(self.design)
             write_build(folder, self.name, files, spec=self.spec_file, sources=self.sources)
         self.folder, self._design_file_sha256 = folder, sha256(files[DESIGN_FILE])
         return folder

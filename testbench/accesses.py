@@ -8,7 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fixedpoint.datapath.registers import BUS_BITS, BUS_BYTES, COMMIT, Register, RegisterMap
+from ..fixedpoint.datapath.registers import (
+    BUS_BITS,
+    BUS_BYTES,
+    COMMIT,
+    Register,
+    RegisterMap,
+    strobed,
+)
 from .scenes import Scene
 
 #: A line of `NAME_writes.hex`, from its lowest bit up: the fields of an `Access` and their bits.
@@ -103,8 +110,7 @@ class _Master:
 
     def _write(self, address: int, data: int, strobes: int = _ALL_BYTES) -> Access:
         if address in self._written:
-            marked = sum(0xFF << 8 * byte for byte in range(BUS_BYTES) if strobes >> byte & 1)
-            merged = self._written[address] & ~marked | data & marked
+            merged = strobed(self._written[address], data, strobes)
             self._written[address] = merged & self._masks[address]
             self._has_new_coefficients |= address in self._coefficient_addresses
         fails = address != COMMIT.offset and address not in self._written

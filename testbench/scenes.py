@@ -34,7 +34,7 @@ class Scene:
     outputs: Beats
     source_stalls: float = 0.0
     sink_stalls: float = 0.0
-    #: The reset comes with outputs still on their way: after the last input, or in the jam.
+    #: The reset comes with outputs still on their way: soon after the last input, or in the jam.
     cut_short: bool = False
     #: The sink takes nothing until the core is full and has come to a stop.
     jams: bool = False

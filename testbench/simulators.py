@@ -140,8 +140,10 @@ def compile_harness(
     folder: Path,
     waves: bool = False,
     is_public: bool = False,
+    other_tops: Sequence[str] = (),
 ) -> None:
-    """`sources` are file names within `folder`. If it `is_public`, cocotb sees every signal."""
+    """`sources` are file names within `folder`. If it `is_public`, cocotb sees every signal.
+    `other_tops` are for Icarus: modules that run beside `top`."""
     progress.step(f"Compiling for {title_of(simulator)}")
     if simulator == "ghdl":
         _run(["ghdl", "-i", *sources], folder, "VHDL")
@@ -149,7 +151,8 @@ def compile_harness(
         return
     if simulator == "icarus":
         # Icarus's extra types would make keywords of `bool` and `wreal`.
-        _run(["iverilog", "-g2012", "-gno-xtypes", "-o", "sim.vvp", "-s", top, *sources], folder)
+        tops = [f"-s{module}" for module in (top, *other_tops)]
+        _run(["iverilog", "-g2012", "-gno-xtypes", "-o", "sim.vvp", *tops, *sources], folder)
         return
     main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
     # make cannot cope with spaces in paths, so whatever it reads is linked into the folder.
@@ -208,35 +211,55 @@ def run_bench(
     progress.step(f"Simulating with {title_of(simulator)}")
     outcome, log = folder / "outcome.json", folder / "simulation.log"
     outcome.unlink(missing_ok=True)
-    launcher = runner.get_runner(simulator)
-    launcher.log.setLevel(logging.CRITICAL)
     if simulator == "ghdl":
-        arguments = ["-gcocotb=true", f"-gcapture={capture}", "--ieee-asserts=disable"]
-        arguments += ["--wave=dump.ghw"] * waves
+        arguments = ["-gcocotb=true", f"-gcapture={capture}"]
     else:
         arguments = ["+cocotb", *["+capture"] * capture, *["+waves"] * waves]
+    with _without_cocotb_settings():
+        launch(simulator, f"{__package__}.bench", top, folder, arguments, waves=waves, log=log)
+    if not outcome.exists():
+        printed = _tail(log.read_text(errors="replace"))
+        raise CheckFailed(f"The simulation stopped before the bench had finished:\n{printed}")
+    return Outcome(**json.loads(outcome.read_bytes()))
+
+
+def launch(
+    simulator: Simulator,
+    test_module: str,
+    top: str,
+    folder: Path,
+    arguments: Sequence[str] = (),
+    *,
+    waves: bool = False,
+    log: Path | None = None,
+    results: Path | None = None,
+) -> None:
+    """Run a module's cocotb tests on a compiled design. Only the files that they leave tell how
+    they went."""
+    launcher, arguments = runner.get_runner(simulator), list(arguments)
+    launcher.log.setLevel(logging.CRITICAL)
+    if simulator == "ghdl":
+        arguments += ["--ieee-asserts=disable", *["--wave=dump.ghw"] * waves]
     if simulator == "verilator":
         arguments += ["+verilator+rand+reset+2", "+verilator+seed+1"]
+    # cocotb would have pytest rewrite the assertions of all that is imported, scipy included.
+    rewritten = {"COCOTB_REWRITE_ASSERTION_FILES": "" if log else f"{test_module}.py"}
     try:
-        # The outcome file tells what failed.
-        with _without_cocotb_settings(), contextlib.suppress(SystemExit, RuntimeError):
+        with contextlib.suppress(SystemExit, RuntimeError):
             launcher.test(
-                test_module=f"{__package__}.bench",
+                test_module=test_module,
                 hdl_toplevel=top,
                 hdl_toplevel_library="work",
                 hdl_toplevel_lang="vhdl" if simulator == "ghdl" else "verilog",
                 build_dir=folder,
                 plusargs=arguments,
-                extra_env={"COCOTB_REWRITE_ASSERTION_FILES": ""},
+                extra_env=rewritten,
                 waves=waves and simulator != "ghdl",
                 log_file=log,
+                results_xml=str(results) if results else None,
             )
     except ValueError as error:
         raise MissingTool(f"cocotb cannot start: {error} (`apt install libpython3-dev`).") from None
-    if not outcome.exists():
-        printed = _tail(log.read_text(errors="replace"))
-        raise CheckFailed(f"The simulation stopped before the bench had finished:\n{printed}")
-    return Outcome(**json.loads(outcome.read_bytes()))
 
 
 @contextlib.contextmanager

@@ -261,8 +261,7 @@ class _Stage:
         beats = self.noise(2 * half + 4 * frame, hold=2 * frame)
         for column, word in zip(beats, self.words, strict=True):
             if word.field.role == "setting":
-                low, high = word.field.raw_range
-                column[:half] = min(max(0, low), high)
+                column[:half] = word.field.default
         packets = [Packet(self._coefficients(), half)] if datapath.reload else []
         yield self.scene("every register", beats, 0.1, packets=packets, tries_registers=True)
 

@@ -26,8 +26,9 @@ _ORDINARY_RIPPLE_DB = 0.5
 _ORDINARY_UNDERSHOOT = 0.2
 #: The faint input: white noise of this rms, in the input's LSBs.
 _FAINT_NOISE_LSB = 4
-#: Any filter that keeps its word length loses a little resolution. This much is worth a note.
-_LEAST_BURIED_BITS = 2
+#: Any filter that keeps its word length loses a little resolution. So many bits are worth a remark,
+#: and a warning.
+_LEAST_BURIED_BITS, _SERIOUS_BURIED_BITS = 2, 4
 #: The most samples that a probe takes in or gives out.
 _LONGEST_PROBE = 1 << 19
 #: Where a response is looked at, in units of the Nyquist frequency: evenly, and closer near DC.
@@ -183,7 +184,8 @@ def _output_notes(design: Design, probe: _Probe, spectra: _Spectra | None) -> li
             f"{word.bits + integer_bits + fraction_bits} and output.fraction_bits = "
             f"{word.fraction_bits + fraction_bits}."
         )
-    return [WarningNote(note) for note in notes]
+    is_serious = integer_bits > 0 or fraction_bits >= _SERIOUS_BURIED_BITS
+    return [WarningNote(note) if is_serious else note for note in notes]
 
 
 def _harmless_overshoot_db(design: Design) -> float:

@@ -184,8 +184,9 @@ class Block(Tagged, ABC):
 
         def model(beats: Beats) -> Beats:
             nonlocal heard
-            forgotten = max(len(heard[0]) - 2 * self.depth, 0) // period * period
-            heard = [np.r_[old[forgotten:], new] for old, new in zip(heard, beats, strict=True)]
+            if self.reload:
+                forgotten = max(len(heard[0]) - 2 * self.depth, 0) // period * period
+                heard = [np.r_[old[forgotten:], new] for old, new in zip(heard, beats, strict=True)]
             return running(beats)
 
         def load(words: Sequence[int]) -> None:

@@ -37,6 +37,10 @@ class Register:
             for part, offset in enumerate(self.offsets)
         ]
 
+    def word_of(self, bits: int) -> int:
+        """The raw word that these bits stand for. Those above its width do not count."""
+        return (bits - self.format.min_raw) % (1 << self.format.bits) + self.format.min_raw
+
 
 COMMIT = Register("commit", 0, Format(1, 0, signed=False))
 
@@ -54,11 +58,10 @@ class RegisterMap:
         offset = COMMIT.offsets.stop
         for field in self.datapath.input.settings:
             count = 1 if field.shared else self.datapath.channels
-            low, high = field.raw_range
             found[field] = []
             for channel in range(count):
                 name = f"{field.name}_{channel}" if count > 1 else field.name
-                found[field].append(Register(name, offset, field.format, min(max(0, low), high)))
+                found[field].append(Register(name, offset, field.format, field.default))
                 offset = found[field][-1].offsets.stop
         return found
 
@@ -86,6 +89,12 @@ class RegisterMap:
     @property
     def address_bits(self) -> int:
         return max(self.registers[-1].offsets.stop.bit_length(), _FEWEST_ADDRESS_BITS)
+
+
+def strobed(old: int, data: int, strobes: int) -> int:
+    """A bus word after a write: only the bytes that `strobes` marks are new."""
+    marked = sum(0xFF << 8 * byte for byte in range(BUS_BYTES) if strobes >> byte & 1)
+    return old & ~marked | data & marked
 
 
 def _parts(word: Format) -> int:

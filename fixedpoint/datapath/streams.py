@@ -42,6 +42,12 @@ class Field:
         return self.limits or (self.format.min_raw, self.format.max_raw)
 
     @property
+    def default(self) -> int:
+        """The raw word of its range that is nearest to zero."""
+        low, high = self.raw_range
+        return min(max(0, low), high)
+
+    @property
     def range(self) -> tuple[float, float]:
         """The least and the greatest real value."""
         low, high = (float(end * self.format.lsb) for end in self.raw_range)

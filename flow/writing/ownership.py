@@ -130,6 +130,12 @@ def was_built(folder: Path, file: str) -> bool:
     return manifest is not None and file in manifest.files and (folder / file).is_file()
 
 
+def is_users(folder: Path, file: str) -> bool:
+    """Whether there is such a file that we did not write, or that has been edited since."""
+    manifest = _read_manifest(folder) or Manifest()
+    return os.path.lexists(folder / file) and file_sha256(folder / file) != manifest.files.get(file)
+
+
 def _read_manifest(folder: Path) -> Manifest | None:
     try:
         return Manifest.model_validate_json((folder / MANIFEST_FILE).read_bytes())

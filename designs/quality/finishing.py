@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
@@ -12,7 +11,7 @@ from ...fixedpoint.errors import BadInput
 from ...fixedpoint.graph.notation import Wire
 from ...fixedpoint.words.formats import Format
 from ..parts.shaping import noise_shaped, pulse_density
-from ..planning.assembly import circuit_block, on_each_part
+from ..planning.assembly import Structure, circuit_block, on_each_part
 from ..planning.resources import signed_digits
 from ..spec.keys import Spec
 from .probing import bands_of
@@ -61,7 +60,7 @@ def _in_format(stream: Stream, word: Format, only: Format | None = None) -> Stre
 
 
 def _followed_by(
-    spec: Spec, path: Datapath, structure: Callable[..., object], sink: Stream, title: str
+    spec: Spec, path: Datapath, structure: Structure, sink: Stream, title: str
 ) -> Datapath:
     """The block takes a beat on every clock, so the blocks before it stay as they are."""
     block = circuit_block(

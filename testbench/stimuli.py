@@ -223,9 +223,10 @@ class _Stage:
             return self.scene(name, self.noise(count), 0.1, 0.3, packets=packets)
 
         yield loading("reload", 2 * self.span, Packet(new(), half))
-        beats = half, half + few, half + 2 * few, half + 2 * few
-        # Registers would have only the last of two packets in a row.
-        packets = [Packet(new(), beat) for beat in beats[: 3 if datapath.has_registers else 4]]
+        beats = [half, half + few, half + 2 * few]
+        if not datapath.has_registers:  # A stream can load within a frame, and twice in a row.
+            beats[1:] = half + few + 1, half + 2 * few, half + 2 * few
+        packets = [Packet(new(), beat) for beat in beats]
         yield loading("one reload after another", half + 3 * few, *packets)
         if not datapath.has_registers:
             # A count of the words must neither stop at the right length nor come round to it.

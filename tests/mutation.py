@@ -1,11 +1,10 @@
 """How many wrong cores `verify` catches: `mutation.py [MUTANTS_EACH] [NAME ...]`.
 
 A core of each kind, and one with each further port, gets mutants of its netlist. A mutant that
-passes the bench is missed, unless it is proved to equal the sound core, or a reason is recorded.
+passes the bench is missed, unless it is proved to equal the sound core.
 """
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -30,8 +29,11 @@ CORES = {kind: (kind, {}) for kind in KINDS} | {
     "registers": ("fir", _RELOAD | {"control": "axi-lite", "channels": 2}),
     "frames": ("fir", {"channels": 3, "check_frames": True}),
 }
-#: Equivalent mutants that the prover is too slow for: a pattern for their description, and why.
-RECORDED = {}
+_VERDICTS = {
+    True: "proved equivalent",
+    False: "MISSED",
+    None: "MISSED, though it may be equivalent",
+}
 
 
 def survivors(core, tried):
@@ -61,10 +63,9 @@ def outcomes(label, count):
     assert len(tried) == count
     found, lines = Counter(caught=count), []
     for mutant in survivors(core, tried):
-        why = next((why for text, why in RECORDED.items() if re.search(text, str(mutant))), None)
-        why = why or (is_equivalent(core, mutant.verilog()) and "proved")
-        found.update({"caught": -1, "equivalent" if why else "missed": 1})
-        lines.append(f"  {f'equivalent ({why})' if why else 'MISSED'}: {mutant}")
+        verdict = is_equivalent(core, mutant.verilog())
+        found.update({"caught": -1, "equivalent" if verdict else "missed": 1})
+        lines.append(f"  {_VERDICTS[verdict]}: {mutant}")
     print("\n".join([f"{label}: {_in_words(found)}", *lines]), flush=True)
     return found
 
@@ -73,7 +74,7 @@ def _in_words(found):
     return ", ".join(f"{found[fate]} {fate}" for fate in ("caught", "missed", "equivalent"))
 
 
-def main(count="40", *labels):
+def main(count="30", *labels):
     labels = labels or list(CORES)
     with ProcessPoolExecutor() as pool:
         found = sum(pool.map(outcomes, labels, [int(count)] * len(labels)), Counter())

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 #: Python gets through about this many inner steps in the time that numba takes to load.
 WORTH_COMPILING = 300_000
 
@@ -35,3 +37,7 @@ class Kernel:
         """The quicker version for a job of `work` inner steps."""
         loaded = "compiled" in vars(self)
         return self.compiled if loaded or work > WORTH_COMPILING else self.python
+
+    def for_words(self, words: np.ndarray, steps_each: float) -> Callable[..., Any]:
+        """The same for a model. Words too wide for 64 bits stay with Python's integers."""
+        return self.python if words.dtype == object else self.suited_to(words.size * steps_each)

@@ -6,7 +6,7 @@ and one with feedback sample by sample (`loopmodel.py`).
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from ..words.rounding import fit, round_shift
 _CHUNK = 1 << 14
 #: Histories are copied for each chunk, so a long one makes the chunks longer.
 _HISTORY_CHUNKS = 8
+#: Compiling a circuit takes about as long as arrays take for so many input words, and is done once.
+_LEAST_COMPILED_WORDS, _MOST_COMPILED_NODES = 1 << 18, 4000
 
 
 class CircuitModel:
@@ -30,15 +32,25 @@ class CircuitModel:
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        if analysis.circuit.has_feedback:
-            from .stepped import LoopModel
-
-            self._model = LoopModel(analysis)
-        else:
-            self._model = _ArrayModel(analysis)
+        self._analysis = analysis
+        self._model: Callable[[Sequence[np.ndarray]], list[np.ndarray]] | None = None
 
     def __call__(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
+        self._model = self._model or self._suited_to(len(inputs) * len(inputs[0]))
         return self._model(inputs)
+
+    def _suited_to(self, words: int) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+        """Arrays are quick at long sums, and slow at tables, products and multiplexers."""
+        analysis, nodes = self._analysis, self._analysis.circuit.nodes
+        is_piecewise = any(isinstance(node, Table | Product | Select) for node in nodes)
+        is_worth_compiling = is_piecewise and words >= _LEAST_COMPILED_WORDS
+        if analysis.circuit.has_feedback or (
+            is_worth_compiling and len(nodes) <= _MOST_COMPILED_NODES
+        ):
+            from .stepped import LoopModel
+
+            return LoopModel(analysis)
+        return _ArrayModel(analysis)
 
 
 class _ArrayModel:

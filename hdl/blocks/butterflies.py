@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
-from ...fixedpoint.datapath.blocks.butterflies import Butterflies, Stage, Weights, turned_part
+from ...fixedpoint.datapath.blocks.butterflies import Butterflies, Stage, Weights
 from ..circuit.arithmetic import selected
 from ..labels import heading, noted
 from ..memories import ram
@@ -176,9 +176,17 @@ class _Operand(NamedTuple):
 
     @staticmethod
     def of(parts: list[Value], weights: list[complex], part: int, mode: Value) -> _Operand:
-        choices = [turned_part(weight, part) for weight in weights]
+        choices = [_turned_part(weight, part) for weight in weights]
         zero = Const(0, len(parts[0]))
         words = {(k, sign): {0: zero, 1: parts[k], -1: ~parts[k]}[sign] for k, sign in choices}
         flags = Const(0, 1), Const(1, 1)
         is_negated = selected(mode, [flags[sign < 0] for _, sign in choices])
         return _Operand(selected(mode, [words[k] for k in choices]), is_negated, len(words) == 1)
+
+
+def _turned_part(weight: complex, part: int) -> tuple[int, int]:
+    """Which part of a word makes this `part` of its product with `weight`, and with which sign.
+    Part 0 is the real one."""
+    if weight.imag:
+        return 1 - part, round(weight.imag) * (1 if part else -1)
+    return part, round(weight.real)

@@ -55,8 +55,10 @@ class _Tally:
         #: The registers that need no flip-flops, and the sums that need no LUTs, by `id`.
         self._absorbed: set[Net] = set()
         self._in_blocks: set[int] = set()
+        self._hard_products: set[Net] = set()
         for net, value in self._links.products():
             self._product(net, value)
+        self._shared_operands()
         for memory in self._links.memories:
             self._memory(memory)
         if technology.shift_lut_depth:
@@ -76,6 +78,7 @@ class _Tally:
         if not dsp.has_registers or blocks > 1:
             return
         self._absorbed.add(net)
+        self._hard_products.add(net)
         for operand in product.operands:
             source = links.private_net(operand)
             if source is not None:
@@ -87,6 +90,24 @@ class _Tally:
             self._absorbed.add(found[0])
             self._in_blocks.add(id(found[1]))
 
+    def _shared_operands(self) -> None:
+        """A block with a pre-adder has two registers for each operand. Each block takes its own
+        copy of one that only such blocks read."""
+        links, dsp = self._links, self._technology.dsp
+        if dsp is None or not dsp.pre_adder_bits:
+            return
+
+        def only_read_by(readers: set[Net]) -> set[Net]:
+            read = (net for net in links.registers if links.readers[net])
+            return {net for net in read if links.readers[net] <= readers}
+
+        def is_inside(net: Net) -> bool:
+            values = [load.value for load in links.loads[net]]
+            return all(not isinstance(v, Operation) or id(v) in self._in_blocks for v in values)
+
+        operands = only_read_by(self._hard_products)
+        self._absorbed |= operands | only_read_by(set(filter(is_inside, operands)))
+
     def _memory(self, memory: Memory) -> None:
         technology, width, depth = self._technology, memory.word.width, memory.depth
         ports = self._links.read_ports[memory]
@@ -97,7 +118,8 @@ class _Tally:
             is_small = technology.fits_lut_ram(width, depth) or width * depth < _LEAST_BLOCK_BITS
         else:
             small_luts = _rom_luts(memory, technology.lut_inputs)
-            is_small = small_luts <= technology.most_rom_luts
+            is_asked_for = memory.word.attributes.get("rom_style") == "block"
+            is_small = small_luts <= technology.most_rom_luts and not is_asked_for
         if len(clocked) == len(ports) and not is_small:
             block = technology.block_ram
             shared = block.rom_ports if not is_written and 2 * width <= block.widest else 1

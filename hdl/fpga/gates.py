@@ -65,8 +65,26 @@ class Gates:
             functions = {_function(value, bit) for bit in range(value.width)}
             luts = sum(self._lookup(_inputs(function)) for function in functions)
             return luts + sum(map(self._logic, _behind_gates(value)))
+        if self._takes_gates(value):
+            return self._gated_sum(value)
         inner = sum(self._logic(x) for operand in value.operands for x in self._operations(operand))
         return inner + self._operator(value)
+
+    def _takes_gates(self, value: Operation) -> bool:
+        """Whether it is an adder whose LUTs have room for the gates before it."""
+        is_adder = value.operator in ("+", "-") and id(value) not in self._in_blocks
+        parts = (part for operand in value.operands for part in parts_of(operand))
+        has_gates = any(_is_gate(part) and part.width > 1 for part in parts)
+        return is_adder and has_gates and self._technology.lut_inputs > 4
+
+    def _gated_sum(self, value: Operation) -> float:
+        """Each bit's LUT sees both operands. The carry chain also needs the first by itself."""
+        luts = 0.0
+        for bit in range(value.width):
+            first, second = (_function(operand, bit) for operand in value.operands)
+            luts += self._lookup(_inputs(_Gate("^", (first, second))))
+            luts += self._lookup(_inputs(first))
+        return luts + sum(map(self._logic, _behind_gates(value)))
 
     def _inverted_sum(self, value: Operation) -> float:
         return 0 if self._technology.inverts else value.width

@@ -87,7 +87,7 @@ def test_a_packet_of_images_has_one_tlast():
 
 @pytest.mark.parametrize("overflow", ["saturate", "wrap"])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.long(quick_cases=8)
+@pytest.mark.long(quick_cases=2)
 def test_saturated_marks_the_beats_that_a_wider_output_would_change(kind, overflow):
     def built(bits, **hardware):
         output = {"bits": bits, "fraction_bits": 7, "overflow": overflow}

@@ -338,7 +338,9 @@ def cheapest(chains: Iterable[StageChain], subject: str) -> StageChain:
     def cost(chain: StageChain) -> Cost:
         return Cost.total(block.cost for block in chain.blocks[shared:])
 
-    best, *others = sorted(chains, key=lambda chain: resources.price(cost(chain)))
+    # DSP blocks that the spec asks for are no reason to prefer a pipeline.
+    price = resources.technology.price if resources.insists_on_multipliers else resources.price
+    best, *others = sorted(chains, key=lambda chain: price(cost(chain)))
     if second := next((chain for chain in others if chain.mapping != best.mapping), None):
         best.choices += (
             f"The planner chose {best.mapping} for {subject}: about {cost(best)}. "

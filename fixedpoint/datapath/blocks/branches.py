@@ -8,12 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ...compiled import Kernel
 from ...technology.cost import Cost
 from ...words.formats import Format
 from ...words.rounding import round_shift
 from ..datapath import Model
 from ..streams import Beats
 from .accumulating import Accumulating
+
+#: The model's work for one part of a term.
+_STEPS_A_TERM = 10
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,8 @@ class Branches(Accumulating, tag="branches"):
 
     def start(self) -> Model:
         dtype, kept = self.dtype_for(self.terms), self.memory + self.take * self.channels
-        ages, taps = np.array(self.ages).T, np.array(self.taps, dtype).T
+        ages = np.array(self.ages)
+        taps = np.array(self.taps, dtype).reshape(len(self.taps), -1, self.run_length)
         history = np.zeros((self.parts, kept), dtype)
         seen = done = 0
 
@@ -85,30 +90,35 @@ class Branches(Accumulating, tag="branches"):
             nonlocal history, seen, done
             words, count = np.hstack([history, np.array(beats, dtype)]), len(beats[0])
             due = max(((seen + count) // self.channels - self.first) // self.take + 1, 0)
-            rounds = np.arange(done, due)[:, None]
-            numbers = rounds * (self.give + self.rotation) + np.arange(self.give)
-            newest, rows = self.first - 1 + rounds * self.take, numbers % len(self.taps)
-            sums = np.zeros((self.parts, self.channels, *numbers.shape), dtype)
-            for run, run_ages in enumerate(ages):
-                times = newest - run_ages[numbers % len(self.ages)]
-                for lag in range(self.run_length):
-                    places = self._beat_numbers(times - lag * self.stride) + (kept - seen)
-                    products = words.take(places, axis=1) * taps[run * self.run_length + lag][rows]
-                    sums += products >> self.cut_bits
+            beats_at, rows = self._places(np.arange(done, due), ages)
+            sums = np.empty((self.parts, len(rows)), dtype)
+            # A stride is whole rounds wherever channels come a round at a time.
+            layout = beats_at + (kept - seen), self.stride * self.channels, taps, rows
+            _run_sums.for_words(sums, _STEPS_A_TERM * self.terms)(
+                words, *layout, self.cut_bits, sums
+            )
             history, seen, done = words[:, count:], seen + count, due
-            in_order = np.moveaxis(sums, 1, 3 if self.interleaves else 2).reshape(self.parts, -1)
-            rounded = round_shift(in_order, self.rounded_bits, "half-even")
-            return list(rounded.astype(self.output.words[0].format.dtype))
+            rounded = round_shift(sums, self.rounded_bits, "half-even")
+            return list(rounded.astype(self.output.words[0].format.dtype, copy=False))
 
         return model
 
-    def _beat_numbers(self, times: np.ndarray) -> np.ndarray:
-        """The input beats that hold these samples, for each channel."""
-        channels = np.arange(self.channels)[:, None, None]
-        if not self.interleaves:
-            return times * self.channels + channels
-        runs, places = np.divmod(times, self.take)
-        return (runs * self.channels + channels) * self.take + places
+    def _places(self, rounds: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each sum of these rounds, the input beat that ends each run, and its row of taps."""
+        # [round, channel, place in the round], or with the last two exchanged.
+        channels, places = np.arange(self.channels), np.arange(self.give)
+        channels, places = (
+            (channels, places[:, None]) if self.interleaves else (channels[:, None], places)
+        )
+        rounds = rounds[:, None, None]
+        numbers = rounds * (self.give + self.rotation) + places + 0 * channels
+        times = (self.first - 1 + rounds * self.take)[..., None] - ages[numbers % len(ages)]
+        if self.interleaves:
+            runs, times = np.divmod(times, self.take)
+            beats = (runs * self.channels + channels[..., None]) * self.take + times
+        else:
+            beats = times * self.channels + channels[..., None]
+        return beats.reshape(-1, ages.shape[1]), numbers.ravel() % len(self.taps)
 
     @property
     def logic_cost(self) -> Cost:
@@ -138,3 +148,24 @@ class Branches(Accumulating, tag="branches"):
     @property
     def memory(self) -> int:
         return (self.oldest + 1) * self.channels
+
+
+@Kernel
+def _run_sums(
+    words: np.ndarray,
+    newest: np.ndarray,
+    stride: int,
+    taps: np.ndarray,
+    rows: np.ndarray,
+    cut_bits: int,
+    sums: np.ndarray,
+) -> None:
+    """`words` and `sums` are [part, beat], `newest` is [sum, run], and `taps` [row, run, lag]."""
+    for part in range(len(words)):
+        for number in range(len(rows)):
+            total = 0
+            for run in range(taps.shape[1]):
+                for lag in range(taps.shape[2]):
+                    word = words[part, newest[number, run] - lag * stride]
+                    total += word * taps[rows[number], run, lag] >> cut_bits
+            sums[part, number] = total

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ...compiled import Kernel
 from ...technology.cost import Cost
 from ..datapath import Block, Model
 from ..streams import Beats, Stream
@@ -30,6 +31,8 @@ BIN_FACTORS: dict[Form, tuple[complex, ...]] = {
 _LEAST_REGISTERED_SPAN = 16
 #: From a LUT RAM's address to its word, in the delays of a LUT.
 _LUT_RAM_LEVELS = 2
+#: The model's work for a word, in all the stages that a transform usually has.
+_STEPS_A_WORD = 100
 
 
 class Weights(NamedTuple):
@@ -162,52 +165,51 @@ class Butterflies(Block, tag="butterflies"):
         return 2 * len(self.input.words) + 4 * self.input.lanes * (len(self.stages) - 1)
 
 
-def turned_part(weight: complex, part: int) -> tuple[int, int]:
-    """Which part of a word makes this `part` of its product with `weight`, and with which sign.
-    Part 0 is the real one."""
-    if weight.imag:
-        return 1 - part, round(weight.imag) * (1 if part else -1)
-    return part, round(weight.real)
-
-
 def _model_of(stage: Stage, dtype: type) -> Model:
-    span, run = stage.span, 2 * stage.span * len(stage.butterflies)
-    held = np.zeros((2, 0), dtype)
-
-    def given_after(count: int) -> int:
-        """The outputs of a run's first `count` beats."""
-        return count - min(count % (2 * span), span)
+    line, seen = np.zeros((2, stage.span), dtype), 0
+    weights = np.array(stage.butterflies, complex)
+    weights = np.stack([np.real(weights), np.imag(weights)], axis=-1).astype(np.int64)
 
     def model(beats: Beats) -> Beats:
-        nonlocal held
-        parts, before = max(len(beats), len(stage.butterflies)), held.shape[1]
-        count = before + len(beats[0])
-        words = np.zeros((parts, -(-count // run) * run), dtype)
-        words[:, :before] = held[:parts]
-        for part, new in zip(words, beats, strict=False):
-            part[before:count] = new
-        held = words[:, count - count % run : count].copy()
-        operands = words.reshape(parts, -1, len(stage.butterflies), 2, span)
-        results = np.empty_like(operands)
-        for number, butterfly in enumerate(stage.butterflies):
-            earlier, later = operands[:, :, number, 0], operands[:, :, number, 1]
-            for half, weights in enumerate(butterfly):
-                for part in range(parts):
-                    _combine(earlier, later, weights, part, results[part, :, number, half])
-        return list(results.reshape(parts, -1)[:, given_after(before) : given_after(count)])
+        nonlocal seen
+        real = np.ascontiguousarray(beats[0], dtype)
+        imag = np.ascontiguousarray(beats[1], dtype) if len(beats) > 1 else np.zeros_like(real)
+        results = np.empty((2, len(real) + stage.span), dtype)
+        run = _run_stage.for_words(real, _STEPS_A_WORD)
+        count = run(real, imag, weights.astype(dtype), seen, line, results)
+        seen += len(real)
+        return list(results[: max(len(beats), len(stage.butterflies)), :count])
 
     return model
 
 
-def _combine(
-    earlier: np.ndarray, later: np.ndarray, weights: Weights, part: int, result: np.ndarray
-) -> None:
-    first_part, first_sign = turned_part(weights.earlier, part)
-    second_part, second_sign = turned_part(weights.later, part)
-    first, second = earlier[first_part], later[second_part]
-    if first_sign < 0:
-        np.subtract(second, first, out=result)
-    elif second_sign < 0:
-        np.subtract(first, second, out=result)
-    else:
-        np.add(first, second, out=result)
+@Kernel
+def _run_stage(
+    real: np.ndarray,
+    imag: np.ndarray,
+    weights: np.ndarray,
+    seen: int,
+    line: np.ndarray,
+    results: np.ndarray,
+) -> int:
+    """`weights` is [butterfly, given or kept, operand, part]. Returns the number of results."""
+    span, count = line.shape[1], 0
+    place, half = seen % span, seen // span % (2 * len(weights))
+    for beat in range(len(real)):
+        c, d = real[beat], imag[beat]
+        if half % 2:
+            a, b, w = line[0, place], line[1, place], weights[half // 2]
+            results[0, count] = a * w[0, 0, 0] - b * w[0, 0, 1] + c * w[0, 1, 0] - d * w[0, 1, 1]
+            results[1, count] = a * w[0, 0, 1] + b * w[0, 0, 0] + c * w[0, 1, 1] + d * w[0, 1, 0]
+            line[0, place] = a * w[1, 0, 0] - b * w[1, 0, 1] + c * w[1, 1, 0] - d * w[1, 1, 1]
+            line[1, place] = a * w[1, 0, 1] + b * w[1, 0, 0] + c * w[1, 1, 1] + d * w[1, 1, 0]
+            count += 1
+        else:
+            line[0, place], line[1, place] = c, d
+        place += 1
+        if place == span:
+            for kept in range(span * (half % 2)):
+                results[0, count], results[1, count] = line[0, kept], line[1, kept]
+                count += 1
+            place, half = 0, (half + 1) & (2 * len(weights) - 1)
+    return count

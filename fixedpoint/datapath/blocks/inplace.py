@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiled import Kernel
 from ...technology.cost import Cost
-from ...words.rounding import round_shift
 from ..datapath import Model
 from ..streams import Beats
 from .accumulating import Accumulating
@@ -23,6 +23,8 @@ from .accumulating import Accumulating
 _PIPELINE_CLOCKS = 7
 #: A result waits for the RAM while a new word is written, so it must stay that long.
 LEAST_TERMS = 2
+#: The model's work for one part of a term.
+_STEPS_A_TERM = 10
 
 
 class Term(NamedTuple):
@@ -125,34 +127,38 @@ class InPlaceDft(Accumulating, tag="in-place-dft"):
             words = np.hstack([held, loaded])
             count = words.shape[1] // self.size
             held = words[:, count * self.size :]
-            # With the frames along the last axis, every step works on long rows.
-            frames = words[:, : count * self.size].reshape(2, count, self.size).swapaxes(1, 2)
-            for each in self.passes:
-                exact = self._sums(frames, each) if each.sums else self._twiddled(frames, each)
-                frames = round_shift(exact, self.factor_point, "half-even")
-            bins = frames.swapaxes(1, 2).reshape(2, -1)
-            return list(bins.astype(self.output.words[0].format.dtype))
+            frames = np.ascontiguousarray(words[:, : count * self.size]).reshape(
+                2, count, self.size
+            )
+            for sources, factors in self._matrices:
+                run = _run_pass.for_words(
+                    frames, len(self.passes) * _STEPS_A_TERM * sources.shape[1]
+                )
+                frames = run(frames, sources, factors.astype(dtype), self.factor_point)
+            return list(frames.reshape(2, -1).astype(self.output.words[0].format.dtype, copy=False))
 
         return model
 
-    def _sums(self, frames: np.ndarray, each: Pass) -> np.ndarray:
-        span, count = self.size // each.stride // each.radix, frames.shape[2]
-        inputs = frames.reshape(2, each.radix, span, each.stride, count)
-        sums = np.zeros((2, span, each.radix, each.stride, count), frames.dtype)
-        for number, terms in enumerate(each.sums):
-            real_sum, imag_sum = sums[:, :, number]
-            for place, factor, is_imaginary in terms:
-                real, imag = inputs[:, place]
-                real_sum += imag * -factor if is_imaginary else real * factor
-                imag_sum += (real if is_imaginary else imag) * factor
-        return sums.reshape(frames.shape)
-
-    def _twiddled(self, frames: np.ndarray, each: Pass) -> np.ndarray:
-        size = self.size // each.stride
-        turns = np.outer(np.arange(size // each.radix), np.arange(each.radix))
-        cosine, sine = (np.repeat(part, each.stride)[:, None] for part in self.root(turns, size))
-        real, imag = frames
-        return np.array([real * cosine - imag * sine, real * sine + imag * cosine])
+    @cached_property
+    def _matrices(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each pass as sums: the words that they read, [word, term], and the raw complex factors,
+        [word, term, part]."""
+        words, matrices = np.arange(self.size)[:, None], []
+        for each in self.passes:
+            butterfly, rest = np.divmod(words, each.radix * each.stride)
+            bin_number, transform = np.divmod(rest, each.stride)
+            if not each.sums:
+                factors = self.root(butterfly * bin_number, self.size // each.stride)
+                matrices.append((words, np.stack(factors, axis=-1)))
+                continue
+            places = np.arange(each.radix)
+            sources = butterfly * each.stride + transform + places * (self.size // each.radix)
+            table = np.zeros((each.radix, each.radix, 2), np.int64)
+            for number, terms in enumerate(each.sums):
+                for place, factor, is_imaginary in terms:
+                    table[number, place, int(is_imaginary)] = factor
+            matrices.append((sources, table[bin_number.ravel()]))
+        return matrices
 
     @property
     def logic_cost(self) -> Cost:
@@ -189,3 +195,21 @@ class InPlaceDft(Accumulating, tag="in-place-dft"):
     @property
     def memory(self) -> int:
         return self.size
+
+
+@Kernel
+def _run_pass(
+    frames: np.ndarray, sources: np.ndarray, factors: np.ndarray, point: int
+) -> np.ndarray:
+    """`frames` is [part, frame, word]. Each sum loses `point` bits, half to even."""
+    results, below_half = np.empty_like(frames), (1 << point - 1) - 1
+    for frame in range(frames.shape[1]):
+        for word in range(frames.shape[2]):
+            real = imag = 0
+            for term in range(sources.shape[1]):
+                a, b = frames[0, frame, sources[word, term]], frames[1, frame, sources[word, term]]
+                real += a * factors[word, term, 0] - b * factors[word, term, 1]
+                imag += a * factors[word, term, 1] + b * factors[word, term, 0]
+            results[0, frame, word] = (real + below_half + (real >> point & 1)) >> point
+            results[1, frame, word] = (imag + below_half + (imag >> point & 1)) >> point
+    return results

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from banks import assert_close, carriers, noise, taps_of
 from proving import prove
 from scipy import signal
 
@@ -16,26 +17,6 @@ XILINX = {"target": "xilinx-7"}
 def bank(keys, hardware, complex=True, bits=12):
     tables = {"input": {"complex": complex, "bits": bits}, "hardware": hardware}
     return tapsmith.build({"kind": "filter-bank", "filter": {"taps_per_band": 3} | keys} | tables)
-
-
-def noise(shape, peak, complex=True):
-    real, imag = np.random.default_rng(1).integers(-peak, peak, (2, *shape))
-    return real + 1j * imag if complex else real
-
-
-def taps_of(core, name):
-    stated = core.design.facts()["prototypes"][name]
-    return np.array(stated["taps"]) / 2.0 ** stated["fraction_bits"]
-
-
-def carriers(bands, count):
-    return np.exp(2j * np.pi * np.outer(np.arange(bands), np.arange(count)) / bands)
-
-
-def assert_close(core, y, expected):
-    error = y - expected[: len(y)]
-    assert np.abs(y).max() > 50
-    assert max(abs(error.real).max(), abs(error.imag).max()) <= min(core.error_bound_lsb, 3)
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from banks import assert_close, carriers, noise, taps_of
 from proving import prove
 from scipy import signal
-from test_filter_bank_forms import assert_close, carriers, noise, taps_of
 
 import tapsmith
 
@@ -51,6 +51,7 @@ SLOW = [
 
 
 @pytest.mark.parametrize(("keys", "hardware"), SLOW)
+@pytest.mark.long(quick_cases=2)
 def test_spare_clocks_change_no_word_and_leave_no_pipeline(keys, hardware):
     channels = hardware.get("channels", 1)
     slow, fast = bank(given(keys), hardware), bank(given(keys), {"channels": channels})
@@ -69,9 +70,9 @@ def test_slow_hardware_equals_the_model(keys, hardware):
 
 
 def test_a_small_slow_bank_in_hardware():
-    core = bank(given({"bands": 2}), {"multipliers": "dsp", "clocks_per_sample": 12}, bits=6)
+    core = bank(given({"bands": 8}), XILINX | {"dsp_blocks": 3, "clocks_per_sample": 12}, bits=6)
     assert tags(core)[:2] == ["branches", "in-place-dft"]
-    prove(core)
+    assert core.verify(samples=100).passed
 
 
 def bands_of(count, attenuation_db):
@@ -136,6 +137,7 @@ def test_an_ifir_bank_keeps_its_shaping_filter_in_adders():
         ({}, {}),
     ],
 )
+@pytest.mark.long(quick_cases=3)
 def test_real_synthesis_is_the_real_part_of_all_the_bands(keys, hardware):
     keys = {"bands": 16, "taps_per_band": 3, "side": "synthesis"} | keys
     core = bank(keys, hardware | {"multipliers": "dsp"}, output={"complex": False})

@@ -196,23 +196,25 @@ class InPlaceDftComponent(BlockComponent, block=InPlaceDft):
     def _factor(self, m: Module, place: _Place, is_twiddling: Value) -> tuple[Value, Value]:
         """A term's factor, beside its word, and two stages sooner whether it is imaginary."""
         block, shape = self.block, signed(self.block.factor_bits)
-        butterfly = self._of_term(place, lambda _, term: term.factor)
-        butterfly = self._later(m, self._later(m, butterfly, "weight", 0), "fetched_weight", 1)
+        butterfly = self._later(m, self._of_term(place, lambda _, term: term.factor), "weight", 0)
         is_imaginary = self._of_term(place, lambda _, term: term.is_imaginary)
         if len(block.passes) == 1:
-            return resized(butterfly, shape), is_imaginary
+            return self._later(m, resized(butterfly, shape), "fetched_factor", 1), is_imaginary
 
         # A twiddle factor's two terms are its two parts, a quarter turn apart in the table.
         is_sine, turn = place.term[0], len(block.cosines)
         address = place.angle * (turn // block.size) + Mux(is_sine, turn // 4, 0)
         if turn.bit_count() > 1:
             address = Mux(address < turn, address, address - turn)
-        address = self._later(m, address[: (turn - 1).bit_length()], "cosine_address", 0)
-        word = signed(block.cosine_point + 2)
-        is_block = block.technology.is_block_rom(word.width, turn)
-        cosine = looked_up(m, block.cosines, address, word, "cosines", in_block_ram=is_block)
-        cosine = self._later(m, cosine, "cosine", 1).shift_left(shape.width - word.width)
-        factor = resized(Mux(is_twiddling, cosine, butterfly), shape)
+        address, word = address[: (turn - 1).bit_length()], signed(block.cosine_point + 2)
+        if block.technology.is_block_rom(word.width, turn):
+            cosine = looked_up(m, block.cosines, address, word, "cosines", in_block_ram=True)
+            cosine = self._later(m, cosine, "cosine", 0)
+        else:
+            address = self._later(m, address, "cosine_address", 0)
+            cosine = looked_up(m, block.cosines, address, word, "cosines")
+        factor = Mux(is_twiddling, cosine.shift_left(shape.width - word.width), butterfly)
+        factor = self._later(m, resized(factor, shape), "fetched_factor", 1)
         return factor, Mux(is_twiddling, is_sine, is_imaginary)
 
 

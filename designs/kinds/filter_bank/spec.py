@@ -32,15 +32,17 @@ MOST_BANDS = 16384
 #: The bands of all channels together: each is a word in every delay line.
 _MOST_FRAME_WORDS = 1 << 16
 
+_PROTOTYPE_NAMES = "nyquist", "root-nyquist", "rectangular"
 _TAPS: TypeAdapter[Row] = TypeAdapter(Taps)
 
 
 def _prototype(value: object, info: ValidationInfo) -> str | Row | None:
-    if value is None or (isinstance(value, str) and value in ("nyquist", "root-nyquist")):
+    if value is None or (isinstance(value, str) and value in _PROTOTYPE_NAMES):
         return value
     if isinstance(value, str) and value.replace("-", "").replace("_", "").isalpha():
         raise ValueError(
-            f'{value!r} is not known. Use "nyquist", "root-nyquist", a list of taps or a file'
+            f'{value!r} is not known. Use "nyquist", "root-nyquist", "rectangular", a list of taps '
+            "or a file"
         )
     try:
         return _TAPS.validate_python(value, context=info.context)
@@ -80,7 +82,7 @@ class FilterBankKeys(Section):
     rolloff: Annotated[float, Field(ge=0.05, le=1)] | None = None
     """The transition band's width over the bands' spacing. Default: 0.5 for Nyquist, else 1."""
     prototype: NameOrTaps = None
-    """"nyquist" (the default for "dft"), "root-nyquist", or the analysis prototype's taps."""
+    """"nyquist" (the default for "dft"), "root-nyquist", "rectangular", or the analysis taps."""
     structure: Literal["polyphase", "ifir"] = "polyphase"
     """"ifir" splits the prototype into an image-reject filter and G(z^(M/2))."""
     side: Literal["analysis", "synthesis", "both"] | None = None
@@ -121,6 +123,8 @@ class FilterBankKeys(Section):
     @property
     def given_taps(self) -> Row | None:
         """The prototype's taps, if the spec has them."""
+        if self.prototype == "rectangular":
+            return (1,) * self.bands
         return self.prototype if isinstance(self.prototype, tuple) else None
 
     @property

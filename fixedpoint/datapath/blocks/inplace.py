@@ -1,6 +1,6 @@
 """An FFT in RAM, on one multiply-accumulator or two.
 
-It has the passes of Stockham's algorithm (Van Loan, 1992, section 1.7), so the bins leave in order.
+It has the passes of Stockham's algorithm, so the bins leave in order.
 """
 
 from __future__ import annotations

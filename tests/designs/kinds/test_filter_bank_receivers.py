@@ -1,12 +1,15 @@
 """Banks with spare clocks, equiripple prototypes, gains, real synthesis, and a bank behind one."""
 
+import json
+
 import numpy as np
 import pytest
 from banks import assert_close, carriers, noise, taps_of
-from proving import prove
+from proving import needs_yosys, prove
 from scipy import signal
 
 import tapsmith
+from tapsmith.designs.design import Design
 
 QUICK = {"coefficients": {"effort": "quick"}}
 XILINX = {"target": "xilinx-7", "clock": "125 MHz"}
@@ -30,7 +33,7 @@ def tags(core):
 
 
 def test_a_plain_fft_has_no_ram_at_its_input_and_gives_numpys_bins():
-    core = bank({"bands": 24, "prototype": [1] * 24}, {"samples_per_clock": 2})
+    core = bank({"bands": 24, "prototype": "rectangular"}, {"samples_per_clock": 2})
     assert tags(core)[:2] == ["circuit", "butterflies"]
     x = noise([24 * 6], 1500)
     frames = np.roll(np.r_[np.zeros(23), x][: 24 * 6].reshape(6, 24), 1, axis=1)
@@ -61,6 +64,8 @@ def test_spare_clocks_change_no_word_and_leave_no_pipeline(keys, hardware):
     x = noise([8 * keys["bands"] * channels], 500)
     assert np.abs(fast.model(x)).max() > 50
     assert np.array_equal(slow.model(x), fast.model(x))
+    stored = Design.from_plain(json.loads(json.dumps(slow.design.to_plain())))
+    assert stored.datapath == slow.design.datapath
 
 
 @pytest.mark.parametrize(("keys", "hardware"), SLOW)
@@ -202,3 +207,16 @@ def test_an_oversampled_bank_takes_the_lanes_that_keep_up(clock, backpressure, l
     assert core.meets_spec
     assert core.design.datapath.output.lanes == lanes
     assert any("To keep up" in note for note in core.design.notes()) == (lanes == 4)
+
+
+@needs_yosys
+@pytest.mark.parametrize(
+    "hardware", [XILINX, XILINX | {"clocks_per_sample": 31}, ICE40 | {"clocks_per_sample": 900}]
+)
+@pytest.mark.long
+def test_the_estimate_is_within_a_fifth_of_synthesis(hardware):
+    core = bank({"bands": 64, "taps_per_band": 4}, hardware, bits=16)
+    synthesis, estimate = core.synth(), core.estimate
+    assert estimate.luts == pytest.approx(synthesis.luts, rel=0.2)
+    assert estimate.flip_flops == pytest.approx(synthesis.flip_flops, rel=0.2)
+    assert estimate.dsp_blocks == synthesis.dsp_blocks

@@ -29,7 +29,7 @@ _VALID_OF = {
 
 
 def is_equivalent(core, mutant_verilog):
-    """None where the proof runs out of time."""
+    """None where the proof runs out of time, or ABC gives up."""
     files = {
         "sound.v": core.verilog(),
         "mutant.v": re.sub(rf"\b{core.name}(?=\b|_block)", "mutant", mutant_verilog),
@@ -49,8 +49,9 @@ def is_equivalent(core, mutant_verilog):
             subprocess.run(_PROVE, cwd=scratch, capture_output=True, timeout=_SECONDS)
         except subprocess.TimeoutExpired:
             return None
-        status = Path(scratch, "status").read_text().split()[0]
-    return {"snl_UNSAT": True, "snl_SAT": False}.get(status)
+        status = Path(scratch, "status")
+        verdict = status.read_text().partition(" ")[0] if status.exists() else None
+    return {"snl_UNSAT": True, "snl_SAT": False}.get(verdict)
 
 
 def _miter(core):

@@ -55,7 +55,7 @@ def run(
         compile_harness(chosen, top, files, folder, waves, is_public=True, other_tops=roots)
         with _importable(test.parent):
             launch(chosen, test.stem, top, folder, waves=waves, results=folder / "results.xml")
-        for dump in folder.glob("dump.*"):
+        for dump in {*folder.glob("dump.*"), *folder.glob("*.ghw")}:
             made = Path(shutil.move(dump, folder / f"{test.stem}{dump.suffix}"))
             print(f"Waves: {move_into(test.parent, made)}")
         _judge(folder / "results.xml", test)

@@ -1,5 +1,7 @@
 """A requirement is checked or refused, and never ends as a note."""
 
+from dataclasses import replace
+
 import pytest
 
 import tapsmith
@@ -42,3 +44,14 @@ def test_bands_too_coarse_for_the_reconstruction_miss_it():
         for bits in (20, 6)
     )
     assert fine.meets_spec and not coarse.meets_spec
+
+
+@pytest.mark.long
+def test_bands_with_no_one_bandwidth_are_checked_across_the_range():
+    keys = {"center": 0.3, "bandwidth_range": [0.1, 0.2], "tuning_bits": 5, "transition": 0.2}
+    tables = {"filter": keys | {"ripple_db": 1, "attenuation_db": 20}, "input": {"complex": True}}
+    core = tapsmith.build({"kind": "complex-iir", "coefficients": {"effort": "quick"}} | tables)
+    assert core.meets_spec
+    last = core.design.survey.readings[0]
+    last.checks[0] = replace(last.checks[0], achieved=99)
+    assert not core.meets_spec

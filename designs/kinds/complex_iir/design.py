@@ -266,6 +266,15 @@ class ComplexIir(Design, tag="complex-iir"):
         if self.tuning is None:
             return checks
         anywhere = response_error(self._departure, goal.tolerance, "Response error at any setting")
+        if (
+            self.survey
+            and spec.mask()
+            and spec.filter.bandwidth_range
+            and not spec.filter.bandwidth
+        ):
+            # No one setting is named, so the bands are asked of them all.
+            misses = sum(not reading.meets_spec for reading in self.survey.readings)
+            checks.append(Check("Sampled settings that miss the bands", misses, 0))
         return [*checks, anywhere] if goal.mask else [anywhere]
 
     @cached_property

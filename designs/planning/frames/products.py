@@ -107,20 +107,17 @@ class Cycle:
             return backwards
         return index.below(1).select([backwards, float(row[0])])
 
-    def both_parts(
-        self, graph: Graph, table: np.ndarray, technology: Technology
-    ) -> tuple[Wire, Wire]:
+    def both_parts(self, graph: Graph, table: np.ndarray) -> tuple[Wire, Wire]:
         """The real and the imaginary part of each step's entry. Where that is cheaper than logic,
         they are the two halves of a word in block RAM."""
         real, imag = self.entries(np.real(table)), self.entries(np.imag(table))
-        point = fewest_fraction_bits(np.r_[real, imag])
-        part = Format(point + 2, point)
+        part = _factor_word(table)
         if len(real) < _LEAST_BLOCK_RAM_ENTRIES or 2 * part.bits > _WIDEST_ENTRY_BITS:
             return self.looked_up(graph, np.real(table)), self.looked_up(graph, np.imag(table))
         # The lower half of a word has no sign of its own, so it borrows from the upper.
         words = np.ldexp(real, part.bits) + imag % 4
         both = self.index(graph).looked_up(words, in_block_ram=True).named("factor")
-        upper = (both / 2**part.bits).rounded(point).wrapped(part)
+        upper = (both / 2**part.bits).rounded(part.fraction_bits).wrapped(part)
         return upper.named("cosine"), both.wrapped(part).named("sine")
 
     def picked(self, choices: np.ndarray, options: list[Wire]) -> Wire:
@@ -193,23 +190,34 @@ class Products:
         self, x: ComplexWire, word: Format, factors: np.ndarray, cycle: Cycle
     ) -> ComplexWire:
         """With three real multipliers or four, and the factors' two parts from one table."""
-        cosine, sine = cycle.both_parts(x.real.graph, factors, self.technology)
+        cosine, sine = cycle.both_parts(x.real.graph, factors)
         if not self._prefers_three_products(word, factors):
             by_cosine = x.each(lambda part: self._product(part, word, cosine))
             by_sine = x.each(lambda part: self._product(part, word, sine))
             return ComplexWire(by_cosine.real - by_sine.imag, by_cosine.imag + by_sine.real)
         # Each product has a pre-adder, and no post-adder subtracts.
+        difference, total = cosine - sine, cosine + sine
+        dsp, factor = self.technology.dsp, _factor_word(factors)
+        if dsp and word.bits > dsp.narrow_bits:
+            # Now the signal needs the wide port. Neither sum passes √2, so both fit the other.
+            difference, total = difference.wrapped(factor), total.wrapped(factor)
         common = ((x.real - x.imag) * sine).named("common")
-        return ComplexWire(common + x.real * (cosine - sine), common + x.imag * (cosine + sine))
+        return ComplexWire(common + x.real * difference, common + x.imag * total)
 
     def _prefers_three_products(self, word: Format, factors: np.ndarray) -> bool:
-        """Three products take an adder before each of them, and so a bit more."""
-        dsp = self.technology.dsp
+        """Three products take an adder before one of them, and so a bit more."""
+        dsp, bits = self.technology.dsp, _factor_word(factors).bits
         if dsp is None or word.bits >= dsp.pre_adder_bits:
             return False
-        bits = fewest_fraction_bits(np.r_[np.real(factors), np.imag(factors)]) + 2
-        plain = dsp.blocks(word.bits, bits)
-        return dsp.blocks(word.bits + 1, bits) + 2 * dsp.blocks(word.bits, bits + 1) < 4 * plain
+        factor_sum_bits = bits + (word.bits <= dsp.narrow_bits)
+        three = dsp.blocks(word.bits + 1, bits) + 2 * dsp.blocks(word.bits, factor_sum_bits)
+        return three < 4 * dsp.blocks(word.bits, bits)
+
+
+def _factor_word(factors: np.ndarray) -> Format:
+    """What holds either part of complex factors on the unit circle."""
+    point = fewest_fraction_bits(np.r_[np.real(factors).ravel(), np.imag(factors).ravel()])
+    return Format(point + 2, point)
 
 
 def _switched(x: Wire, factors: np.ndarray, cycle: Cycle) -> Wire:

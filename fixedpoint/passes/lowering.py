@@ -127,8 +127,13 @@ class _Lowering:
             self.depths[index] = total.depth
             return total.wire
         self.depths[index] = 1 + max((self._arrival(index, t) for t in node.operands), default=0)
-        operands = tuple(self._edge(term).operand() for term in node.operands)
-        return self.graph.add(replace(node, operands=operands))
+        return self.graph.add(replace(node, operands=tuple(map(self._operand, node.operands))))
+
+    def _operand(self, term: Term) -> Term:
+        """An edge with no sign on it. All shifts of one signal share its negator."""
+        wire = self._edge(term)
+        shift = abs(wire.term.coefficient) if wire.term.coefficient and wire.term.is_shift else 1
+        return (Wire(self.graph, (wire * (Fraction(1) / shift)).operand()) * shift).term
 
     def _in_loop(self, index: int, term: Term) -> bool:
         loops = self.circuit.loops

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 
 from ...fixedpoint.datapath.blocks.accumulating import Accumulating
-from ..circuit.arithmetic import added_or_subtracted, rounded
+from ..circuit.arithmetic import added_or_subtracted, rounded, selected
 from ..circuit.multipliers import product
 from ..labels import heading
 from ..registers import Count, later
@@ -117,7 +117,7 @@ class Accumulators:
         products = []
         for number, (word, factor) in enumerate(operands):
             padded = resized(factor, signed(digits * width))
-            digit = padded.word_select(place.value, width)
+            digit = selected(place.value, [padded.word_select(k, width) for k in range(digits)])
             digit = later(m, digit, f"digit_{number}", enable=advance)
             upper = Signal(word.shape(), name=f"product_{number}_upper", reset_less=True)
             lower = Signal(digits * width, name=f"product_{number}_lower", reset_less=True)

@@ -23,7 +23,7 @@ class SoftMultipliersComponent(BlockComponent, block=SoftMultipliers):
         self.always_ready = inner.always_ready and clocks == 1
         self.lead, self.bursts = inner.lead, inner.bursts
         self.burst_clocks = inner.burst_clocks * clocks
-        self.beats_before_burst = inner.beats_before_burst
+        self.beats_before_burst, self.round_beats = inner.beats_before_burst, inner.round_beats
 
     def elaborate(self, platform: object) -> Module:
         m, block, inner = Module(), self.block, self._inner

@@ -11,8 +11,8 @@ from .stages import StageChain
 
 _Block = TypeVar("_Block", bound=Accumulating)
 
-#: With more adders in a row than this, a pipeline of them is the better multiplier.
-_WIDEST_DIGIT = 4
+#: With no clock to go by, so many adders work in a row at most.
+_USUAL_WIDEST_DIGIT = 4
 
 
 def accumulators_for(
@@ -45,8 +45,8 @@ def name_of(block: Accumulating) -> str:
 def _widest_digit(block: Accumulating, clock_hz: float | None) -> int:
     """A digit has an adder for each bit, and they all work in one clock."""
     if clock_hz is None:
-        return _WIDEST_DIGIT
+        return _USUAL_WIDEST_DIGIT
     timing = block.technology.timing
     spare_ns = 1e9 / clock_hz - timing.register_ns - timing.lut_ns
     adders = (spare_ns - timing.carry_ns * block.operand_bits) // timing.adder_ns
-    return min(max(int(adders), 1), _WIDEST_DIGIT)
+    return min(max(int(adders), 1), block.factor_bits)

@@ -12,6 +12,7 @@ from ...fixedpoint import progress
 from ...fixedpoint.adders.search import Effort, Goal, adder_graph
 from ...fixedpoint.adders.wiring import register_bits
 from ...fixedpoint.technology.technology import Technology
+from ...fixedpoint.words.csd import csd_weight
 from .cost import chain_bits, dsp_blocks_for, folded, luts_for
 from .fixedtaps import FixedTaps
 from .limits import ResponseLimits
@@ -20,6 +21,8 @@ _MOST_BITS = 48
 
 #: What is saved first, and what breaks ties.
 Cost = tuple[float, float]
+#: A search saves up to about a third of the digits that plain rounding leaves.
+_DIGIT_REACH = 1.5
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,22 @@ class TapSearch:
     #: With a technology, its LUTs are saved first or, for `real_multipliers`, its DSP blocks.
     technology: Technology | None = None
     real_multipliers: bool = False
+    #: Where each signed digit takes a clock, how many there is time for. They are then saved first.
+    most_digits: int | None = None
+
+    def can_gain_on(self, taps: FixedTaps) -> bool:
+        """Fewer digits gain nothing once they fit, or where no search could make them fit."""
+        if self.most_digits is None:
+            return True
+        return (
+            self.most_digits < sum(map(csd_weight, taps.words)) <= _DIGIT_REACH * self.most_digits
+        )
 
     @property
     def unit(self) -> str:
         """What the first part of a `Cost` counts."""
+        if self.most_digits is not None:
+            return "digits"
         if self.technology:
             return "DSP blocks" if self.real_multipliers else "LUTs"
         return "adders" if self.minimize == "adders" else "register bits"
@@ -75,6 +90,8 @@ class BestTaps:
             self.search.input_bits,
             self.search.technology,
         )
+        if self.search.most_digits is not None:
+            return sum(map(csd_weight, taps.words)), len(taps.words)
         if technology and technology.dsp and self.search.real_multipliers:
             return dsp_blocks_for(taps.words, input_bits, technology.dsp), len(folded(taps.words))
         graph = adder_graph(taps.words, minimize=goal, effort=effort, input_bits=input_bits)

@@ -11,7 +11,7 @@ import numpy as np
 from ...fixedpoint import progress
 from ...fixedpoint.errors import UnmetSpec
 from ..measures.mask import fir_response
-from ..planning.outlook import gets_multipliers, has_spare_clocks, takes_turns
+from ..planning.outlook import digits_in_time, gets_multipliers, has_spare_clocks, takes_turns
 from ..spec.keys import Spec
 from .candidates import TapRequirements, TapSearch
 from .fixedtaps import FixedTaps
@@ -64,8 +64,11 @@ def tap_search(spec: Spec) -> TapSearch | None:
     """The search that a spec asks for, or None where cheap taps would save nothing."""
     hardware, wanted = spec.hardware, spec.coefficients
     search = TapSearch(hardware.minimize or "adders", wanted.effort, wanted.bits, spec.input.bits)
-    if hardware.reload or (has_spare_clocks(spec) and takes_turns(spec)):
+    if hardware.reload:
         return None
+    if has_spare_clocks(spec) and takes_turns(spec):
+        digits = digits_in_time(spec)
+        return replace(search, minimize="adders", most_digits=digits) if digits else None
     if gets_multipliers(spec):
         has_blocks = hardware.technology.dsp is not None
         return (
@@ -96,6 +99,8 @@ def design_taps(
         ideal, rounded = _shortest_taps(target, longest, length, bits)
     except UnmetSpec as error:  # The search may succeed where rounding fails.
         failure = error
+    if ideal is not None and rounded and not search.can_gain_on(rounded):
+        return ideal, rounded
     lengths = _lengths_worth_trying(target, longest)
     if length:  # Where it is longer than needed, its outer taps are best left zero.
         shorter = [n for n in lengths if n < length and (length - n) % 2 == 0]

@@ -28,6 +28,8 @@ def cheapest_taps(
     wanted: TapRequirements, search: TapSearch, start: FixedTaps | None = None
 ) -> FixedTaps | None:
     """The cheapest taps found, and none dearer than `start`. Ctrl-C keeps the best so far."""
+    if start and not search.can_gain_on(start):
+        return start
     best = BestTaps(wanted, search, start)
     try:
         free_taps = len(wanted.response_limits(wanted.lengths[0]).free)
@@ -48,6 +50,8 @@ def cheapest_taps(
 
 def _beam_searches(best: BestTaps, free_taps: int) -> None:
     budget = _BUDGETS[best.search.effort] * min(free_taps / _FULL_SIZE, 1) ** 2
+    # A beam fixes n taps, each by linear programs of some n pivots on an n × n basis. That is n^4
+    # multiplications, and a little less since the programs shrink as taps are fixed.
     work_per_width = 12 * (free_taps + 4) ** 3.8 + 1e5 * free_taps
     if budget > _LEAST_TOTAL_WIDTH * work_per_width:
         progress.step("Loading the search for taps (the first time, this compiles it)")

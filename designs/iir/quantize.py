@@ -15,7 +15,7 @@ from itertools import islice
 import numpy as np
 
 from ...fixedpoint import progress
-from ...fixedpoint.adders.search import constant_cost
+from ...fixedpoint.adders.search import Effort, constant_cost
 from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.errors import UnmetSpec
 from ...fixedpoint.graph.circuit import Sum
@@ -66,6 +66,13 @@ def quantize(
             "Raise the tolerance, or raise or remove coefficients.bits."
         )
     return found
+
+
+def beam_width(effort: Effort, coefficients: int, full_count: int) -> float:
+    """The effort's width for up to `full_count` coefficients, and beyond that one that takes no
+    longer. Each member of the beam is centred once for each of the n coefficients, by a solver
+    whose work is taken to grow as n^1.5, which makes n^2.5 in all."""
+    return BEAM_WIDTHS[effort] * min(1.0, (full_count / max(coefficients, 1)) ** 2.5)
 
 
 def price_for(spec: Spec) -> Price:
@@ -134,7 +141,7 @@ def searched(
     def cost(values: np.ndarray) -> float:
         return sum(map(price, values[wanted].tolist()))
 
-    width = BEAM_WIDTHS[spec.coefficients.effort] * min(1.0, (13 / max(len(wanted), 1)) ** 2.5)
+    width = beam_width(spec.coefficients.effort, len(wanted), full_count=13)
     if cascade.look_ahead > 1:  # Its zeros must follow its poles, which leaves little to choose.
         width /= 4
     # A gain that is free of cost as it stands may still be worth moving.

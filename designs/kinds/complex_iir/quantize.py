@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from ...iir.quantize import BEAM_WIDTHS, price_for
+from ...iir.quantize import beam_width, price_for
 from ...iir.response import (
     grid,
     is_stable,
@@ -196,7 +196,7 @@ def _cheapest_prototype(spec: Spec, goal: PrototypeGoal) -> LsPrototype | None:
     loose = [0] if spec.coefficients.gain == "free" else []
     wanted = [k for k, value in enumerate(start) if k not in loose and not (k and is_shift(value))]
     region = Region(all_errors, start)
-    width = BEAM_WIDTHS[spec.coefficients.effort] * min(1.0, (9 / max(len(wanted), 1)) ** 2.5)
+    width = beam_width(spec.coefficients.effort, len(wanted), full_count=9)
     found = [
         RegionSearch(region, price, accept, math.ceil(width)).cheapest(wanted, loose),
         next(filter(accept, roundings_apart(region, price, wanted)), None),

@@ -150,6 +150,13 @@ class Core:
 
         return estimate(self._netlist.top, self.design.spec.hardware.technology)
 
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should act on, or must know before shipping the core."""
+        from .writing.description import all_warnings
+
+        return all_warnings(self.design, self.estimate)
+
     def model(self, x: Any, *settings: Any, taps: Sequence[int] | None = None) -> Any:
         """The bit-true output, from reset: raw integers or an `fxpmath.Fxp` in, the same kind out.
 

@@ -18,6 +18,7 @@ from .coefficients import coefficient_tables
 from .diagrams import adder_graph, flow_graph
 from .figures import draw
 from .layout import width_pixels
+from .programs import program_tables
 from .wording import contract, cost_line, instantiation, verdict
 
 _MOST_DRAWINGS = 4
@@ -86,7 +87,8 @@ def render(
     rounding_plots: list[Plot],
 ) -> str:
     """The page for a design, its report.json and the diagram of its datapath, also for phones."""
-    exhibits = design.exhibits()
+    programs = program_tables(design.datapath, design.spec.hardware.clocks_per_sample)
+    exhibits = [*design.exhibits(), *programs]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from pathlib import Path
 
-from ...designs.notes.gathering import remarks_for, warnings_for
+from ...designs.notes.gathering import remarks_for
 from ...report.wording import cost_line, counted, estimate_line
 from ..core import Core, build, load
 from ..folder import read_report
@@ -48,7 +48,7 @@ def summary_lines(core: Core) -> list[str]:
 
 def warning_lines(core: Core) -> list[str]:
     """What the user should act on. These come after everything else."""
-    return [f"warning: {note}" for note in warnings_for(core.design)]
+    return [f"warning: {note}" for note in core.warnings]
 
 
 def _target_line(core: Core) -> str:

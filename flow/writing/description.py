@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from ... import __version__
 from ...designs.design import Design
 from ...designs.files.exporting import Export
-from ...designs.notes.gathering import notes_for, warnings_for
+from ...designs.notes.fitting import fit_warnings
+from ...designs.notes.gathering import remarks_for, warnings_for
 from ...fixedpoint.datapath.ports import core_ports
 from ...fixedpoint.datapath.registers import COMMIT, RegisterMap
 from ...fixedpoint.datapath.streams import Stream
+from ...fixedpoint.technology.cost import Cost
 from ...report.coefficients import adder_counts
 from ...report.wording import contract, verdict
 from ..measuring.comparison import Comparison
@@ -34,6 +36,12 @@ def _stream(stream: Stream) -> dict[str, Any]:
     return asdict(first.format) | shape | {"fields": fields}
 
 
+def all_warnings(design: Design, estimate: Estimate | None) -> list[str]:
+    """The design's own, and whether its estimate fits the part."""
+    cost = Cost(**asdict(estimate)) if estimate else Cost()
+    return [*warnings_for(design), *fit_warnings(cost, design.spec.hardware.target)]
+
+
 def report(
     design: Design,
     comparison: Comparison,
@@ -44,6 +52,7 @@ def report(
     """What report.json says of the design. Verification and synthesis add their entries."""
     facts = design.facts()
     rate = design.datapath.rates[-1] * design.datapath.output.lanes / design.datapath.input.lanes
+    warnings = all_warnings(design, estimate)
     common = {
         "name": design.spec.name,
         "kind": design.spec.kind,
@@ -51,8 +60,8 @@ def report(
         "meets_spec": comparison.meets_spec,
         "verdict": verdict(comparison.checks),
         "checks": [asdict(check) | {"passed": check.passed} for check in comparison.checks],
-        "notes": list(notes_for(design)),
-        "warnings": warnings_for(design),
+        "notes": [*remarks_for(design), *warnings],
+        "warnings": warnings,
         "sample_rate": design.spec.sample_rate,
         "outputs_per_input": float(rate),
         "clocks_per_input_beat": float(design.datapath.interval),

@@ -1,4 +1,4 @@
-"""Registers between blocks. With a clock to reach, there are only those that it needs."""
+"""Registers between blocks: only those that a skid register or the clock needs."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def shares_skid(hardware: Hardware) -> bool:
 def without_copies(blocks: Sequence[Block], hardware: Hardware) -> list[Block]:
     """No pipeline keeps a copy of what its neighbour has in registers."""
     has_skids = hardware.backpressure and not shares_skid(hardware)
-    if hardware.clock is None or has_skids:
+    if has_skids or "pipeline" in hardware.model_fields_set:
         return list(blocks)
     result = list(blocks)
     for place, block in enumerate(blocks):
@@ -37,7 +37,8 @@ def without_copies(blocks: Sequence[Block], hardware: Hardware) -> list[Block]:
         follows = place == 0 or blocks[place - 1].ends_in_registers
         precedes = not is_last and blocks[place + 1].takes_into_registers
         direct = _between(block, follows, precedes)
-        if place == 0 and direct.schedule.period_ns > _INPUT_SHARE * 1e9 / hardware.clock:
+        spare_ns = _INPUT_SHARE * 1e9 / hardware.clock if hardware.clock else 0
+        if place == 0 and (not spare_ns or direct.schedule.period_ns > spare_ns):
             direct = _between(block, False, precedes)
         if direct.dsp_blocks <= block.dsp_blocks:
             result[place] = direct

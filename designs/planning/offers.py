@@ -68,13 +68,21 @@ def candidates_for(step: Block, resources: Resources) -> Iterator[Candidate]:
     if mappings is None:
         yield Candidate.of("its one form", step)
         return
-    if resources.hardware.multipliers == "carry-save":
+    if resources.hardware.multipliers == "carry-save" or _stays_polyphase(step, resources):
         mappings = mappings[:1]
     elif isinstance(step, Flow) and step.parts and resources.clocks / step.rate > 1:
         make = partial(_step_by_step, step.parts, resources)
         yield Candidate("multiply-accumulators", make, multiplies_constants=True)
     for mapping in mappings:
         yield from mapping(step, resources)
+
+
+def _stays_polyphase(step: Block, resources: Resources) -> bool:
+    """With neither a target nor a pace, a FIR filter keeps its parallel form, unless a stage
+    before it leaves clocks to spare."""
+    is_fixed_fir = isinstance(step, Fir) and not step.reload_bits
+    has_no_pace = resources.is_unpriced and not resources.prefers_multipliers
+    return is_fixed_fir and has_no_pace and resources.clocks <= max(step.rate, 1)
 
 
 def _step_by_step(steps: Sequence[Block], resources: Resources) -> list[Block]:
@@ -108,8 +116,9 @@ def offers_among(
     `budget` is the core's DSP blocks. Under one, a candidate without any is always kept.
     """
     waiting = sorted(candidates, key=lambda candidate: resources.price(candidate.least))
-    if resources.insists_on_multipliers and any(c.multiplies_constants for c in waiting):
-        waiting = [candidate for candidate in waiting if candidate.multiplies_constants]
+    preferred = [candidate for candidate in waiting if candidate.multiplies_constants]
+    if resources.prefers_multipliers and any(candidate.blocks for candidate in preferred):
+        waiting = preferred
     offers = Offers()
     for candidate in waiting:
         rivals = [rival for rival in offers.built if budget is None or not rival.dsp_blocks]

@@ -97,15 +97,26 @@ class Flow(Operation):
         return min(ends), max(ends)
 
     def narrowed(self, word: Format) -> Self:
-        (low, high), first, circuit = self.output_range, self.output.data[0], self.circuit
-        if low < word.min_raw * word.lsb or high > word.max_raw * word.lsb:
-            graph = Graph()
-            wires = [(graph.input(w.name, w.format), w.field) for w in self.output.words]
-            cut = (wire.wrapped(word) if owner == first else wire for wire, owner in wires)
-            circuit = in_series(circuit, graph.freeze(cut))
         *sums, last = self.parts or [None]
         parts = (*sums, last.narrowed(word)) if isinstance(last, Flow) else ()
-        return replace(self, circuit=circuit, output=with_word(self.output, word), parts=parts)
+        return self._into(with_word(self.output, word), parts)
+
+    def fitted(self) -> Self:
+        """With outputs that the analysis sees to fit their words, which are known to hold them."""
+        return self._into(self.output, self.parts)
+
+    def _into(self, output: Stream, parts: tuple[Block, ...]) -> Self:
+        graph, wires = Graph(), []
+        for term, given, word in zip(
+            self.circuit.outputs, self.output.words, output.words, strict=True
+        ):
+            wire = graph.input(given.name, given.format)
+            low, high = (end / word.format.lsb for end in self.analysis.range_of(term))
+            fits = word.format.min_raw <= low and high <= word.format.max_raw
+            wires.append(wire if fits else wire.wrapped(word.format))
+        cut = graph.freeze(wires)
+        circuit = in_series(self.circuit, cut) if cut.nodes[len(cut.inputs) :] else self.circuit
+        return replace(self, circuit=circuit, output=output, parts=parts)
 
     def as_flow(self) -> Flow:
         return self

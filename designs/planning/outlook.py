@@ -20,6 +20,8 @@ from .search import Search
 
 #: With so many clocks for an output, a filter is smaller on shared arithmetic than in parallel.
 CLOCKS_WORTH_SHARING = 8
+#: To store the input, to clear the sum, for the pipeline, and for the handshake.
+_PROGRAM_ENDS_CLOCKS = 12
 
 
 def resources_of(spec: Spec) -> Resources:
@@ -30,6 +32,16 @@ def resources_of(spec: Spec) -> Resources:
 def has_spare_clocks(spec: Spec) -> bool:
     """Whether each input beat has several."""
     return spec.hardware.clocks_per_sample > 1
+
+
+def has_prices(spec: Spec) -> bool:
+    """Whether a target says what cells cost. With none, adders are counted."""
+    return spec.hardware.target is not None
+
+
+def is_carry_save(spec: Spec) -> bool:
+    """Whether sums are held as two words, which only further sums can read."""
+    return spec.hardware.multipliers == "carry-save"
 
 
 def gets_multipliers(spec: Spec) -> bool:
@@ -66,13 +78,31 @@ def narrow_port_bits(spec: Spec) -> int | None:
     return dsp.narrow_bits if dsp and resources_of(spec).has_multipliers else None
 
 
+def for_a_gain(spec: Spec) -> Spec:
+    """For the one constant that corrects a multiplierless structure's gain. It gets a multiplier
+    only if that is asked for, or the target's prices say so."""
+    is_unpriced = resources_of(spec).is_unpriced
+    return spec.for_part(hardware={"multipliers": "adders"}) if is_unpriced else spec
+
+
 def price_of(spec: Spec, operations: Sequence[Block]) -> float:
     """What the cheapest core for these operations costs, in LUTs. DSP blocks that the spec asks
     for are no reason to prefer another."""
     cost = Cost.total(block.cost for block in datapath(spec, *operations).blocks)
-    if gets_multipliers(spec):
+    if resources_of(spec).prefers_multipliers:
         return spec.hardware.technology.price(cost)
     return resources_of(spec).price(cost)
+
+
+def digits_in_time(spec: Spec) -> int | None:
+    """How many signed digits a shift-and-add program has time for in one real output. None where
+    multipliers may take their place, or no program fits anyway."""
+    if resources_of(spec).has_multipliers_for_constants:
+        return None
+    clocks = spec.hardware.clocks_per_sample // (1 + spec.input.complex)
+    # Its result leaves a bit a clock, and saturating that takes as long again.
+    digits = clocks - 2 * (spec.output.format(spec.input.format) or spec.input.format).bits
+    return digits - _PROGRAM_ENDS_CLOCKS if digits > _PROGRAM_ENDS_CLOCKS else None
 
 
 def shared_clocks(spec: Spec) -> int | None:
@@ -95,10 +125,8 @@ def clocks_to_design_for(hardware: Hardware, output: Output, beats: Fraction) ->
 def slow_stage_keys(spec: Spec, clocks: int) -> dict[str, object]:
     """The `[hardware]` table of a converter's filter that has many `clocks` for each output. With
     no target to price them by, it gets real multipliers unless the spec says otherwise."""
-    hardware = spec.hardware
-    is_open = hardware.multipliers == "auto" and hardware.dsp_blocks is None
     keys: dict[str, object] = {"clocks_per_sample": clocks}
-    return keys | {"multipliers": "dsp"} if is_open and hardware.target is None else keys
+    return keys | {"multipliers": "dsp"} if resources_of(spec).is_unpriced else keys
 
 
 def held_to_pace(spec: Spec, steps: Sequence[Block]) -> list[Block]:

@@ -15,7 +15,7 @@ from ..spec.keys import Hardware, Spec
 
 #: What a DSP block that `dsp_blocks` grants is worth, in LUTs: enough not to be spent for nothing.
 _GRANTED_DSP_LUTS = 10
-#: With `multipliers = "dsp"` the blocks are counted first, but no more LUTs are spent to save one.
+#: Where multipliers are preferred they are counted first, but no more LUTs are spent to save one.
 _COUNTED_DSP_LUTS = 1100
 
 
@@ -43,6 +43,20 @@ class Resources:
         return self.hardware.multipliers == "dsp" and self.hardware.dsp_blocks is None
 
     @property
+    def is_unpriced(self) -> bool:
+        """Whether the spec leaves multipliers open, and no target says what one costs."""
+        hardware = self.hardware
+        is_open = hardware.multipliers == "auto" and hardware.dsp_blocks is None
+        return is_open and hardware.target is None
+
+    @property
+    def prefers_multipliers(self) -> bool:
+        """Whether constants get shared multipliers wherever a mapping has them. Nearly every FPGA
+        has some, so that is also what spare clocks are given for with no target."""
+        is_slow = self.is_unpriced and self.hardware.clocks_per_sample > 1
+        return is_slow or self.insists_on_multipliers
+
+    @property
     def has_multipliers(self) -> bool:
         """Whether a product of two signals may get a real multiplier."""
         hardware = self.hardware
@@ -57,16 +71,21 @@ class Resources:
         """With no target, a core at the full rate stays multiplierless unless it is told not to."""
         hardware = self.hardware
         is_told = hardware.multipliers == "dsp" or bool(hardware.dsp_blocks)
-        may_choose = hardware.target is not None or hardware.clocks_per_sample > 1
+        may_choose = hardware.target is not None or self.prefers_multipliers
         is_carry_save = hardware.multipliers == "carry-save"
         return self.has_multipliers and (is_told or may_choose) and not is_carry_save
+
+    @property
+    def may_multiply_in_parallel(self) -> bool:
+        """Whether a constant may have a multiplier to itself."""
+        return self.has_multipliers_for_constants and not self.is_unpriced
 
     def price(self, cost: Cost) -> float:
         """In LUTs, by the target's prices and by what the spec says of DSP blocks."""
         dsp_luts = self.technology.dsp_luts
         if self.hardware.dsp_blocks:
             dsp_luts = _GRANTED_DSP_LUTS
-        elif self.insists_on_multipliers:
+        elif self.prefers_multipliers:
             dsp_luts = _COUNTED_DSP_LUTS
         return self.technology.price(replace(cost, dsp_blocks=0)) + dsp_luts * cost.dsp_blocks
 

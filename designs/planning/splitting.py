@@ -38,6 +38,5 @@ def before_quantizing(flow: Flow) -> tuple[Flow, Flow] | None:
     flow = replace(flow, parts=())
     head = replace(flow, output=between, circuit=tidy(circuit.nodes, {}, list(handed)))
     proof = flow.proof and ArguedBound(1, 0, 1)
-    rest = replace(flow, input=between, circuit=tail, gives=(True,), proof=proof, title="")
-    # It sees whole words, whose ends the sums never reach, and which may round up past the output.
-    return head, rest.narrowed(flow.output.data[0].format)
+    last = replace(flow, input=between, circuit=tail, gives=(True,), proof=proof, title="")
+    return head, last.fitted()

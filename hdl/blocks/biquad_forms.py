@@ -187,7 +187,7 @@ class SerialBiquadsComponent(BlockComponent, block=SerialBiquads):
     def _stored(self, leaving: Value, starts: Value) -> Value:
         """Write the input's bits, each result's, and after an overflow its limit's. The last word
         that was written is the output."""
-        m, block, bits = self._m, self.block, self.block.state_format.bits
+        m, bits = self._m, self.block.state_format.bits
         heading(m, "The word that is stored")
         is_input = self._late(self._phase == _Phase.STORING_INPUT, "stores_input")
         is_limit = self._late(self._phase == _Phase.LIMITING, "stores_limit")

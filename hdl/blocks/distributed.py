@@ -141,7 +141,7 @@ class DistributedComponent(BlockComponent, block=DistributedBlock):
         is_last = self._later(is_sign, "is_last_digit", has_two_adders, reset=True)
         has_digit = self._later(has_totals, "has_total", has_two_adders, reset=True)
         is_whole = self._later(is_last, "has_sums", reset=True)
-        goes_on = self._later(has_digit & ~is_last, "goes_on", reset=True)
+        goes_on = has_digit & ~is_last
 
         sums, outputs = iter(zip(totals[::2], totals[1::2], strict=True)), []
         for word, output in zip(block.output.words, plan.statements.outputs, strict=True):
@@ -160,15 +160,17 @@ class DistributedComponent(BlockComponent, block=DistributedBlock):
     ) -> Value:
         """One output, on the clock after its last digit's total."""
         plan, bits = self.block.distribution, self.block.distribution.digit_bits
-        shape = signed(max(len(lower), len(top)) + 2 + (bits > 1))
-        upper = Signal(shape, name=f"{name}_upper", reset_less=True)
+        m, shape = self._m, signed(max(len(lower), len(top)) + 1 + (bits > 1))
+        carried = Signal(signed(shape.width - bits), name=f"{name}_carried", reset_less=True)
         retired = Signal((plan.digits - 1) * bits, name=f"{name}_lower", reset_less=True)
-        before = resized(upper >> bits, shape).as_unsigned() & goes_on.replicate(shape.width)
         if bits == 1:
-            total = added_or_subtracted(before, resized(top, shape), is_sign)
+            total = added_or_subtracted(resized(carried, shape), resized(top, shape), is_sign)
         else:
             digit = added_or_subtracted(resized(lower, shape), resized(top, shape), is_sign)
-            total = before + self._later(digit, f"{name}_digit_total")
-        with self._m.If(self._advance):
-            self._m.d.sync += [upper.eq(total), retired.eq(Cat(retired[bits:], upper[:bits]))]
-        return Cat(retired, upper).as_signed()
+            total = (resized(carried, shape) + self._later(digit, f"{name}_digit"))[: shape.width]
+        # The last total goes to a register of its own, so a reset clears this one for no logic.
+        with m.If(self._advance & ~goes_on):
+            m.d.sync += carried.eq(0)
+        with m.Elif(self._advance):
+            m.d.sync += [carried.eq(total[bits:]), retired.eq(Cat(retired[bits:], total[:bits]))]
+        return Cat(retired, self._later(total, f"{name}_upper")).as_signed()

@@ -23,6 +23,7 @@ from ...measures.findings import Check, Exhibit, Table
 from ...measures.mask import Magnitude, Mask, Response, fir_magnitude
 from ...measures.plots import magnitude_plots
 from ...planning.assembly import datapath, input_stream
+from ...planning.outlook import for_a_gain
 from .ranged import RangedCic, design_ranged
 from .spec import CicSpec
 from .structure import decimator, interpolator
@@ -83,13 +84,14 @@ def realized(spec: CicSpec, ideal: np.ndarray, taps: FixedTaps) -> Cic:
     """The core for a chosen compensator, which goes at the low-rate end."""
     source, gain = input_stream(spec), Link(taps).worst_gain
     compensates = taps.exact != [1]
+    of_taps = spec if len(taps.words) > 1 else for_a_gain(spec)
     if spec.filter.decimate > 1 and compensates:
         blocks = decimator(spec, source, inner_fraction_bits(spec, gain, roundings=2), gain)
-        blocks += fir_blocks(spec, taps, source=blocks[-1].output)
+        blocks += fir_blocks(of_taps, taps, source=blocks[-1].output)
     elif spec.filter.decimate > 1:
         blocks = decimator(spec, source, None, gain)
     elif compensates:
-        blocks = fir_blocks(spec, taps, fraction_bits=inner_fraction_bits(spec, 1))
+        blocks = fir_blocks(of_taps, taps, fraction_bits=inner_fraction_bits(spec, 1))
         blocks += interpolator(spec, blocks[-1].output)
     else:
         blocks = interpolator(spec, source)

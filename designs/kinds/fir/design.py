@@ -20,6 +20,7 @@ from ...measures.findings import Check, Curve, Exhibit, Plot, WarningNote, with_
 from ...measures.mask import Magnitude, fir_magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
 from ...planning.assembly import datapath
+from ...planning.outlook import has_prices, resources_of
 from . import complex_taps, tap_sets
 from .besides import checks_beside, idle_bands, refuse_half_bands
 from .exhibits import curve_plots, group_delay
@@ -50,7 +51,7 @@ def realized(spec: FirSpec, ideal: np.ndarray, taps: FixedTaps) -> Fir:
         taps,
         keys.interpolate,
         keys.decimate,
-        minimize="cells" if keys.coefficients or spec.hardware.target else "adders",
+        minimize="cells" if keys.coefficients or has_prices(spec) else "adders",
         reload_bits=widest if spec.hardware.reload else None,
     )
     return Fir(spec, datapath(spec, *blocks), ideal, taps)
@@ -185,7 +186,7 @@ class Fir(Design, tag="fir"):
     def _multiplier_floor(self) -> int:
         """An interpolator's outputs leave one a clock at most, which may slow its input."""
         keys, source, sink = self.spec.filter, self.datapath.input, self.datapath.output
-        rate = Fraction(source.lanes, self.spec.hardware.clocks_per_sample)
+        rate = Fraction(source.lanes, resources_of(self.spec).clocks)
         rate = min(rate, Fraction(sink.lanes * keys.decimate, keys.interpolate))
         parts = 2 if source.data[0].complex else 1
         return multiplier_floor(self.taps, keys.interpolate, keys.decimate, rate * parts)

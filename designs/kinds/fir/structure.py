@@ -21,7 +21,7 @@ from ...parts.fir_forms import direct_form, output_counts, polyphase_form, trans
 from ...parts.fir_lanes import direct_lanes, weighted_past
 from ...planning.assembly import Structure, constant_multipliers, flow, input_stream, on_each_part
 from ...planning.lanes import refuse_ragged_beats
-from ...planning.outlook import takes_turns
+from ...planning.outlook import is_carry_save, takes_turns
 from .spec import FirSpec
 
 
@@ -69,7 +69,7 @@ def switched_blocks(spec: FirSpec, sets: Sequence[FixedTaps]) -> list[Block]:
         xs = x if isinstance(x, list) else [x]
         if is_one_by_one and takes_turns(spec):
             return [_with_tables(xs[0], tap_set, sets)]
-        if is_one_by_one and hardware.multipliers != "carry-save":  # They share one delay line.
+        if is_one_by_one and not is_carry_save(spec):  # They share one delay line.
             outputs = [[direct_form(xs, taps.exact, constant_multipliers(spec))] for taps in sets]
         else:
             outputs = [_filtered(spec, xs, taps) for taps in sets]

@@ -20,7 +20,7 @@ from ....fixedpoint.words.rounding import rounding_error
 from ...parts.commutation import commuted_product, position
 from ...parts.oscillator import angle_format
 from ...planning.assembly import Flow, Signal, flow, input_stream
-from ...planning.outlook import takes_turns
+from ...planning.outlook import for_a_gain, takes_turns
 from .phasors import CordicTurn, Cycle, QuarterWave, Tunable, looked_up
 from .spec import MixerSpec
 
@@ -131,7 +131,7 @@ def _cordic_blocks(spec: MixerSpec, cordic: CordicTurn, source: Stream) -> list[
     def scaled(y: ComplexWire) -> Signal:
         return y * scale if spec.output.complex else y.real * scale
 
-    last = flow(spec, scaled, source=rotator.output, title="Gain correction")
+    last = flow(for_a_gain(spec), scaled, source=rotator.output, title="Gain correction")
     dropped_phase = math.pi * float(turn.lsb) * (cordic.turn_bits < cordic.angle_bits)
     peak = max(map(abs, x.range)) * math.sqrt(1 + x.complex)
     error = peak * (dropped_phase + abs(float(scale) * rotator.gain - 1))

@@ -23,6 +23,7 @@ from ...measures.findings import Check, Exhibit, Table, WarningNote
 from ...measures.mask import Response, decibels
 from ...measures.plots import magnitude_plots
 from ...planning.assembly import datapath, input_stream
+from ...planning.outlook import resources_of
 from .analysis import AnalysisSide, analysis_for
 from .bank import PhasorPair, PhasorPrototype, twiddles
 from .budget import NOISE_LEVEL, Budget
@@ -107,9 +108,7 @@ def _realized(
     if keys.side == "synthesis":
         source = replace(source, frame=frame)
     beats = keys.bands if keys.side == "synthesis" else 1
-    structure = PhasorStructure(
-        spec, bank, max(spec.hardware.clocks_per_sample * beats // keys.bands, 1)
-    )
+    structure = PhasorStructure(spec, bank, max(resources_of(spec).clocks * beats // keys.bands, 1))
     if keys.side != "synthesis":
         point = band_point if keys.side == "both" else None
         if keys.window:

@@ -39,7 +39,7 @@ def candidates(fir: Fir, resources: Resources) -> Iterator[Candidate]:
             make = partial(_blocks, fir, resources, form, adder_graphs)
             with_hard = partial(_with_hard, fir, resources, form, adder_graphs)
             yield Candidate(name, make, least, constants=constants, with_hard=with_hard)
-    if constants and resources.has_multipliers_for_constants:
+    if constants and resources.may_multiply_in_parallel:
         least = Cost(dsp_blocks=len(constants) * fir.parts)
         for name, form in forms(fir, resources, real_multipliers):
             make = partial(_blocks, fir, resources, form, real_multipliers)

@@ -34,7 +34,7 @@ def candidates(flow: Flow, resources: Resources) -> Iterator[Candidate]:
             constants=frozenset(flow.constants),
             with_hard=with_hard,
         )
-    may_choose = flow.multipliers is None and resources.has_multipliers_for_constants
+    may_choose = flow.multipliers is None and resources.may_multiply_in_parallel
     if flow.constants and (multipliers is real_multipliers or may_choose):
         yield Candidate(
             MULTIPLIERS,

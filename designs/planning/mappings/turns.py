@@ -29,7 +29,8 @@ def candidates(flow: Flow, resources: Resources) -> Iterator[Candidate]:
     if is_multiplierless and (has_products or has_loops_to_cut):
         make = partial(_shared, flow, resources, multipliers)
         yield Candidate("a pipeline that takes several clocks a step", make, least_logic(flow))
-    if flow.constants:
+    # With no price to weigh them by, multipliers that products keep busy get no constants.
+    if flow.constants and not (has_products and resources.is_unpriced):
         make = partial(_shared, flow, resources, real_multipliers)
         name = "a pipeline with shared multipliers"
         yield Candidate(name, make, least_logic(flow), multiplies_constants=True)
@@ -37,7 +38,10 @@ def candidates(flow: Flow, resources: Resources) -> Iterator[Candidate]:
 
 def _shared(flow: Flow, resources: Resources, multipliers: Multipliers) -> Blocks:
     interval = min(resources.clocks, _MOST_USEFUL_CLOCKS)
-    return [_soonest(pipeline(flow, resources, multipliers, interval))]
+    block = _soonest(pipeline(flow, resources, multipliers, interval))
+    shares_nothing = block.multipliers == len(block.schedule.dsp.multipliers)
+    is_idle = resources.is_unpriced and multipliers is real_multipliers and shares_nothing
+    return None if is_idle else [block]
 
 
 def _soonest(block: CircuitBlock) -> CircuitBlock:

@@ -71,5 +71,7 @@ class DistributedBlock(CircuitBlock, tag="distributed"):
             cost += Cost.registered(bits + 1, bits + 1) if operand.second else Cost(flip_flops=bits)
         for statement in plan.statements.computed:
             upper = statement.word.bits - word_bits + 2 * bits
-            cost += Cost.registered(upper * (2 if bits == 1 else 3), statement.word.bits + upper)
+            cost += Cost.registered(
+                upper * min(bits, 2), statement.word.bits + upper * min(bits, 2)
+            )
         return cost

@@ -28,7 +28,7 @@ OUTPUT = {
     "rounding": (0.8, ROUNDINGS),
     "overflow": (0.1, ["wrap"]),
 }
-CLOCKS_PER_SAMPLE, SAMPLES_PER_CLOCK = [2, 3, 5, 8, 24], [2, 3, 4]
+CLOCKS_PER_SAMPLE, SAMPLES_PER_CLOCK = [2, 3, 5, 8, 24, 70, 300], [2, 3, 4]
 WITH_LANES = "fir", "ifir", "cic", "chain", "iir", "2d", "filter-bank", "mixer", "down-converter"
 
 

@@ -2,7 +2,7 @@
 
 A spec may be refused. One that is built must verify: its Verilog equals its model under stalls and
 resets, and its model stays within the bound of the float reference. Its `design.json` must give
-the same Verilog again.
+the same Verilog again, and the planner must keep the promises of `promised.py`.
 """
 
 import json
@@ -17,6 +17,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from promised import MAPPING_KEYS, assert_keeps_its_word, assert_planned_well
 from proving import prove
 from random_specs import random_spec
 
@@ -24,13 +25,17 @@ import tapsmith
 from tapsmith.flow.folder import design_text
 
 
-def refusal(seed):
+def refusal(seed, is_thorough=True):
     """Why the spec is refused, or None if it is verified. A fault raises."""
     try:
         core = tapsmith.build(random_spec(seed))
     except (tapsmith.BadInput, tapsmith.UnmetSpec) as error:
         return str(error)
     prove(core)
+    assert_keeps_its_word(core)
+    hardware = random_spec(seed)["hardware"]
+    if is_thorough and "target" in hardware and hardware.keys().isdisjoint(MAPPING_KEYS):
+        assert_planned_well(random_spec(seed))
     with tempfile.TemporaryDirectory() as folder:
         stored = Path(folder, "design.json")
         stored.write_text(design_text(core.design), encoding="utf-8")

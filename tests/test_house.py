@@ -54,3 +54,31 @@ def test_no_module_hides_one_of_the_standard_library():
 def test_no_file_is_a_bag_of_things():
     names = [path.stem for name in FOLDERS for path in (ROOT / name).rglob("*.py")]
     assert not [name for name in names if re.fullmatch("utils?|helpers?|common|misc", name)]
+
+
+#: The keys and properties of `[hardware]` that say how arithmetic is mapped.
+MAPPING_KEYS = {
+    *("multipliers", "dsp_blocks", "minimize", "invert", "inverts", "pipeline", "logic_depth"),
+    *("target", "technology", "clock", "clocks_per_sample", "clocks_at", "cuts_loops"),
+    *("pipeline_clock", "shares_multipliers"),
+}
+#: The modules that may read them, each with the choice that changes words. A kind's `spec.py` may
+#: too, to refuse a key. All others ask `planning/outlook.py`.
+CHANGES_WORDS = {
+    "fir/quantize.py": "the prices in the search for taps",
+    "kinds/iir/speed.py": "how far a loop looks ahead",
+    "kinds/converter/planning.py": "how a rate change is split into stages",
+}
+
+
+def test_no_kind_reads_a_mapping_key():
+    readers = set()
+    for folder in "kinds", "fir", "iir":
+        for path, tree in sources(f"designs/{folder}"):
+            reads = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+            if path.name != "spec.py" and any(
+                node.attr in MAPPING_KEYS and ast.unparse(node.value).endswith("hardware")
+                for node in reads
+            ):
+                readers.add(path.relative_to(ROOT / "designs").as_posix())
+    assert readers == CHANGES_WORDS.keys()

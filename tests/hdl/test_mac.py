@@ -51,6 +51,7 @@ def test_a_random_filter_equals_upfirdn(seed):
     )
     first_channel = beats[:: block.parts, :: source.frame].T.ravel()
     y = block.start()(list(beats))[0][:: source.frame]
+    assert len(y) >= len(first_channel) * block.up // block.down - block.up > 0
     assert (
         np.array_equal(y, signal.upfirdn(block.taps, first_channel, block.up, block.down)[: len(y)])
         or len(block.taps) < block.up

@@ -17,7 +17,7 @@ from tapsmith.designs.kinds.fractional_delay.spec import DelayFilter
 from tapsmith.designs.kinds.fractional_delay.structure import delay_port, variable_block
 from tapsmith.designs.kinds.fractional_delay.thiran import thiran
 from tapsmith.designs.kinds.fractional_delay.variable import VariableDelay
-from tapsmith.fixedpoint.datapath.datapath import Datapath
+from tapsmith.designs.planning.assembly import datapath
 from tapsmith.fixedpoint.words.csd import csd_weight
 
 WIDE = {"input": {"bits": 28}}
@@ -156,7 +156,7 @@ def test_a_loop_that_a_moving_delay_overflows_recovers():
     spec, port = build({"delay": [1.5, 2.5]}).design.spec, delay_port(1.5, 2.5, 4, 0)
     own = VariableDelay(2.0, 0, feedback=MovingDenominator(np.array([[0, 0.875], [3.5, 0]]), 6))
     block, held = variable_block(spec, own, port)
-    core = tapsmith.Core(TunableDelay(spec, Datapath((block,)), own, own, held))
+    core = tapsmith.Core(TunableDelay(spec, datapath(spec, block), own, own, held))
     x, delays = noise(core, 900) // 8, np.r_[np.resize([1.5, 2.5], 300), np.full(600, 2.5)]
     assert held and np.abs(core.reference(x, delays)).max() > 1e20
     assert np.abs(core.model(x, delays) - core.reference(x, 2.5))[600:].max() < 1

@@ -57,7 +57,7 @@ def test_the_stretched_filter_runs_at_the_low_rate(up, down):
     assert core.meets_spec
     x = noise(core, 300)
     y = core.model(x)
-    assert np.array_equal(y, signal.upfirdn(equivalent(core), x, up, down)[: len(y)])
+    assert np.array_equal(y, signal.upfirdn(equivalent(core), x, up, down)[: 300 * up // down])
     prove(core)
 
 

@@ -104,6 +104,7 @@ def test_a_later_stage_gets_the_centre_that_came_with_its_sample(up, down):
     core = chain(first, {"kind": "mixer", "center": "variable", "center_bits": 10})
     x, words = noise(core, 90) // 2, np.random.default_rng(2).integers(-512, 512, 90)
     y = core.model(x, words)
+    assert len(y) == 90 * up // down
     arrived = words[np.arange(len(y)) * down // up]
     phasors = np.exp(2j * np.pi * (np.cumsum(arrived) - arrived) / 1024)
     assert largest_error(y, signal.upfirdn(taps, x, up, down)[: len(y)] * phasors) < 1.5

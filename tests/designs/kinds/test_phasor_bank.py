@@ -33,7 +33,7 @@ def noise(count=1500):
 
 
 def snr_db(x, y, delay):
-    error = y - np.pad(x, (delay, 0))[: len(y)]
+    error = y - np.pad(x, (delay, 0))[: len(x)]
     return 10 * np.log10(np.sum(np.abs(x) ** 2) / max(np.sum(np.abs(error) ** 2), 1))
 
 

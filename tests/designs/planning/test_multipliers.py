@@ -36,7 +36,7 @@ def dsp_fir(taps, up=1, down=1, **hardware):
 def assert_exact(core, taps, up=1, down=1):
     x = noise(core, 48 * down)
     y = core.model(x)
-    assert np.array_equal(y, signal.upfirdn(taps, x, up, down)[: len(y)])
+    assert np.array_equal(y, signal.upfirdn(taps, x, up, down)[: 48 * up])
 
 
 @pytest.mark.parametrize(
@@ -124,10 +124,13 @@ def test_a_budget_goes_to_the_dearest_products(budget):
     prove(core)
 
 
-def test_a_budget_below_what_only_multipliers_can_do_is_refused():
-    spec = {"kind": "fir", "filter": {"coefficients": [1, 2, 3]}}
-    with pytest.raises(tapsmith.BadInput, match="take 3 DSP blocks"):
-        tapsmith.build(spec | {"hardware": {"multipliers": "dsp", "reload": True, "dsp_blocks": 2}})
+def test_loadable_taps_beyond_a_budget_get_multipliers_of_adders():
+    spec = {"kind": "fir", "filter": {"coefficients": [1, 2, 3]}, "input": {"bits": 8}}
+    core = tapsmith.build(
+        spec | {"hardware": {"multipliers": "dsp", "reload": True, "dsp_blocks": 2}}
+    )
+    assert core.cost["multipliers"] == core.verilog().count(" * ") == 2
+    prove(core)
 
 
 def biquads(count, **hardware):

@@ -34,7 +34,7 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/pyright
 
 bench: .venv/has-fpga .venv/has-bench
-	BASELINES=$(BASELINES) $(BIN)/python benchmarks/run.py $(ONLY)
+	BASELINES=$(BASELINES) JOBS=$(JOBS) $(BIN)/python benchmarks/run.py $(ONLY)
 
 clean:
 	rm -rf build dist

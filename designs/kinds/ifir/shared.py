@@ -61,7 +61,7 @@ def with_parts(whole: Flow, form: IfirForm, stages: Sequence[IfirStage]) -> Flow
 
     exactly = {"formats": {"y": None}, "parallel": True}
     lanes = flow(whole.spec, on_each_part(branches), source=first.output, **exactly)
-    woven = list(chain(*zip(weighing.on_shaped, weighing.on_delayed, strict=True)))
+    woven = [int(tap) for tap in chain(*zip(weighing.on_shaped, weighing.on_delayed, strict=True))]
     shared = MacFir.of(lanes.output, woven, weighing.fraction_bits, 1, down=2)
     real_taps = [tap * power_of_two(-weighing.fraction_bits) for tap in woven]
     weighed = on_each_part(lambda xs: weighted_past(xs, real_taps, 0))

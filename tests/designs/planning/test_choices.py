@@ -100,7 +100,7 @@ def test_complex_taps_and_sets_of_taps_share_multipliers_behind_a_decimator(is_c
     assert (turning.cost["multipliers"], switched.cost["multipliers"]) == (6 * parts, 3 * parts)
     if not is_complex:
         x, sets = noise(switched, 40), np.arange(40) // 3 % 3
-        each = np.array([signal.lfilter(row, 1, x) for row in rows])
+        each = np.array([np.convolve(row, x)[:40] for row in rows])
         assert np.array_equal(switched.model(x, sets), each[sets, np.arange(40)][::4])
         assert np.array_equal(turning.model(x), (each[0] + 1j * each[1])[::4])
     prove(turning), prove(switched)

@@ -45,6 +45,8 @@ def _idle_hardware_keys(design: Design) -> dict[str, str]:
         needless = "has no effect: this core has no product that gains from a multiplier"
         reasons["dsp_blocks"] = needless if hardware.dsp_blocks else ""
         reasons["multipliers"] = needless if hardware.multipliers == "dsp" else ""
+    if design.spec.is_beat_for_beat:
+        reasons["user_flags"] = "has no effect: at one rate, every bit of tuser passes as it is"
     return {f"hardware.{key}": reason for key, reason in reasons.items() if reason}
 
 

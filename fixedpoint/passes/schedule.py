@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..analysis.ranges import Analysis
-from ..graph.circuit import Constant, Input
+from ..graph.circuit import Constant, Input, Table
 from ..graph.ordering import dependency_order
 from ..technology.targets import ANY_FPGA
 from ..technology.technology import Technology
@@ -237,6 +237,10 @@ class _Scheduler:
         # A block RAM takes the first register as its own, and is slow to deliver.
         if is_block_ram(self.circuit.nodes[source]) and not delay:
             return 2
+        # A table's way to a multiplier is longer than its own logic suggests.
+        is_factor = isinstance(self.circuit.nodes[source], Table) and reader in self.dsp.multipliers
+        if is_factor and self.mapping.period_ns and not delay and not self.leads[reader]:
+            return 1
         # The first block of a chain has no sum to make, but its product passes both registers.
         if self._is_cascade(source, reader) and source not in self.post_adders:
             return 1 if delay else 2

@@ -25,6 +25,10 @@ class SoftMultipliersComponent(BlockComponent, block=SoftMultipliers):
         self.burst_clocks = inner.burst_clocks * clocks
         self.beats_before_burst, self.round_beats = inner.beats_before_burst, inner.round_beats
 
+    @property
+    def members(self) -> list[BlockComponent]:
+        return self._inner.members if self.block.clocks == 1 else [self]
+
     def elaborate(self, platform: object) -> Module:
         m, block, inner = Module(), self.block, self._inner
         if block.clocks == 1:

@@ -124,6 +124,11 @@ class FilterBankDesign(Design, tag="filter-bank"):
 
     def idle_keys(self) -> dict[str, str]:
         idle = {"coefficients.gain": "the prototype sets a bank's gain"}
+        spec, is_complex = self.spec, self.datapath.output.data[0].complex
+        is_free = spec.filter.modulation != "cosine" and spec.filter.core_side != "analysis"
+        by_default = spec.for_part(output={"complex": None}).gives_real_signal
+        if not is_free or by_default == spec.gives_real_signal:
+            idle["output.complex"] = f"the output is {'complex' if is_complex else 'real'} anyway"
         if clocks_per_step(self.spec) == 1:
             idle["hardware.clocks_per_sample"] = "the bands of this bank take all those clocks"
         elif all(block.interval <= max(block.rate, 1) for block in self.datapath.members):

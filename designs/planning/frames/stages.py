@@ -13,8 +13,8 @@ from typing import Concatenate, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....fixedpoint.datapath.blocks.accumulating import Accumulating
 from ....fixedpoint.datapath.blocks.branches import Branches
+from ....fixedpoint.datapath.blocks.butterflies import Butterflies
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.gains import BandGains
 from ....fixedpoint.datapath.blocks.reorder import Reorder
@@ -350,17 +350,24 @@ def cheapest(chains: Iterable[StageChain], subject: str) -> StageChain:
 
 
 def _paced(blocks: list[Block]) -> list[Block]:
-    """Beside a multiply-accumulator, each memory gives its beats as slowly as the slowest block
-    behind it needs them."""
-    if not any(isinstance(block, Accumulating) for block in blocks):
-        return list(blocks)
-    paced, needed = [], Fraction(1)
+    """Each block that holds words back gives them evenly: no faster than they came, or than the
+    slowest block behind it takes them."""
+    needs, needed = [], Fraction(1)
     for block in reversed(blocks):
-        if isinstance(block, Reorder | Branches):
-            block = replace(block, spacing=math.ceil(needed))
-        needed = max(block.interval, needed * block.rate)
-        paced.append(block)
-    return paced[::-1]
+        needs.append(math.ceil(needed))
+        own = Fraction(1) if isinstance(block, Reorder | Butterflies) else block.interval
+        needed = max(own, needed * block.rate)
+    paced, arrival = [], 1
+    for block, clocks in zip(blocks, reversed(needs), strict=True):
+        spacing = (
+            clocks
+            if isinstance(block, Branches)
+            else max(clocks, int(arrival / max(block.rate, 1)))
+        )
+        holds_back = isinstance(block, Reorder | Butterflies | Branches)
+        paced.append(replace(block, spacing=spacing) if holds_back else block)
+        arrival = paced[-1].output_interval(arrival)
+    return paced
 
 
 def within_budget(

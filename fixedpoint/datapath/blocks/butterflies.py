@@ -142,6 +142,10 @@ class Butterflies(Block, tag="butterflies"):
         return self.spacing
 
     @property
+    def burst(self) -> int:
+        return sum(stage.span for stage in self.stages)
+
+    @property
     def ends_in_registers(self) -> bool:
         return True
 

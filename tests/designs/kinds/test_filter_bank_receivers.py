@@ -74,6 +74,14 @@ def test_slow_hardware_equals_the_model(keys, hardware):
     prove(bank(given(keys), hardware, bits=8))
 
 
+@pytest.mark.long
+def test_a_pipeline_beside_an_accumulator_gives_no_burst_that_is_lost():
+    keys = given({"bands": 10, "side": "synthesis", "decimate": 3}, taps_per_band=2)
+    core = bank(keys, ICE40 | {"clocks_per_sample": 20, "backpressure": False}, bits=8)
+    assert {"butterflies", "branches"} <= set(tags(core))
+    prove(core)
+
+
 def test_a_small_slow_bank_in_hardware():
     core = bank(given({"bands": 8}), XILINX | {"dsp_blocks": 3, "clocks_per_sample": 12}, bits=6)
     assert tags(core)[:2] == ["branches", "in-place-dft"]

@@ -40,12 +40,9 @@ class TapSearch:
     most_digits: int | None = None
 
     def can_gain_on(self, taps: FixedTaps) -> bool:
-        """Fewer digits gain nothing once they fit, or where no search could make them fit."""
-        if self.most_digits is None:
-            return True
-        return (
-            self.most_digits < sum(map(csd_weight, taps.words)) <= _DIGIT_REACH * self.most_digits
-        )
+        """Fewer digits shorten a program, but gain nothing where no search could make one fit."""
+        digits = sum(map(csd_weight, taps.words))
+        return self.most_digits is None or digits <= _DIGIT_REACH * self.most_digits
 
     @property
     def unit(self) -> str:

@@ -54,8 +54,8 @@ def product(
     for level in range(clocks):
         stem = f"{name}_{'piece' if level == 0 else 'pieces'}"
         terms = [(later(m, v, f"{stem}_at_{shift}", enable=advance), shift) for v, shift in terms]
-        terms = [_total(terms[k : k + 2]) for k in range(0, len(terms), 2)]
-    return _total(terms)[0]
+        terms = [total_of(terms[k : k + 2]) for k in range(0, len(terms), 2)]
+    return total_of(terms)[0]
 
 
 def _pieces(value: Value, count: int) -> list[tuple[Value, int]]:
@@ -67,7 +67,7 @@ def _pieces(value: Value, count: int) -> list[tuple[Value, int]]:
     ]
 
 
-def _total(terms: Sequence[tuple[Value, int]]) -> tuple[Value, int]:
+def total_of(terms: Sequence[tuple[Value, int]]) -> tuple[Value, int]:
     """The sum of values, each with the place of its lowest bit."""
     if len(terms) == 1:
         return terms[0]

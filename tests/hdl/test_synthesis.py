@@ -175,7 +175,7 @@ def test_an_images_zero_border_survives_before_a_pre_adder():
             "kind": "fir",
             "filter": {"coefficients": [300_001, -77_777, -77_777, 300_001]},
             "input": {"bits": 24},
-            "hardware": {"clocks_per_sample": 2},
+            "hardware": {"clocks_per_sample": 2, "multipliers": "dsp"},
         },
         {"kind": "canceller", "input": {"complex": True}},
         tomllib.loads(example_path("alarm").read_text(encoding="utf-8")),

@@ -10,12 +10,14 @@ from ....fixedpoint.errors import UnmetSpec
 from ...fir.minimax import estimated_length
 from ...fir.quantize import design_taps, tap_search
 from ...fir.targets import Amplified, BandTarget
+from ...planning.outlook import price_of
 from ...spec.limits import most_taps
 from .masking import Masking, masking_plans
 from .planning import JointFit, cascade_plans
 from .spec import IfirSpec
 from .stage import IfirForm, IfirStage, equivalent_taps
 from .stretches import complement_of
+from .structure import operations_of
 
 #: For each form, so many of the most promising plans are designed in floating point.
 _PLANS_TRIED = {"quick": 2, "normal": 5, "max": 14}
@@ -34,11 +36,6 @@ class Candidate(NamedTuple):
     stages: list[IfirStage]
 
 
-def price(spec: IfirSpec, candidate: Candidate) -> float:
-    """What candidates are chosen by."""
-    return _in_taps([len(stage.taps.words) for stage in candidate.stages])
-
-
 def _in_taps(lengths: Sequence[int]) -> int:
     return sum(lengths) + _STAGE_TAPS * len(lengths)
 
@@ -52,8 +49,10 @@ def chosen_stages(spec: IfirSpec) -> Candidate:
         candidates = [
             c for c in candidates if sum(len(s.taps.words) for s in c.stages) < plain_taps
         ]
+    if len(candidates) > 1:
+        return min(candidates, key=lambda each: price_of(spec, operations_of(spec, *each)))
     if candidates:
-        return min(candidates, key=lambda candidate: price(spec, candidate))
+        return candidates[0]
     if insists or plain_taps > most_taps(spec.hardware):
         cure = "Try another stretch, or a wider transition"
         cure = "Allow more coefficients.bits" if spec.coefficients.bits else cure

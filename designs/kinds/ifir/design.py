@@ -12,19 +12,16 @@ from ....fixedpoint.adders.search import adder_graph
 from ....fixedpoint.datapath.datapath import block_names
 from ...design import Design, Signals
 from ...files.exporting import Export
-from ...fir.cascade import linked_blocks
 from ...fir.minimax import estimated_length
 from ...fir.quantize import rounded_taps
 from ...measures.findings import Check, Curve, Exhibit, Table
 from ...measures.mask import Magnitude, Response, fir_magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
-from ...planning.assembly import constant_multipliers, datapath, flow, on_each_part
-from ...planning.outlook import takes_turns
+from ...planning.assembly import datapath
 from .choosing import chosen_stages
-from .shared import with_parts
 from .spec import IfirSpec
 from .stage import IfirForm, IfirStage, equivalent_taps
-from .structure import Branched, stage_links
+from .structure import operations_of
 
 #: For each form, its words in a summary.
 _FORM_NAMES = {
@@ -41,16 +38,7 @@ def design(spec: IfirSpec) -> Ifir:
 
 
 def _realized(spec: IfirSpec, form: IfirForm, stages: list[IfirStage]) -> Ifir:
-    if form in ("cascade", "plain"):
-        links = stage_links(stages, spec.filter.interpolate, spec.filter.decimate)
-        blocks = linked_blocks(spec, links)
-    else:
-        multipliers = None if takes_turns(spec) else constant_multipliers(spec)
-        branched = Branched(stages, multipliers, rounds=spec.output.bits != "full")
-        structure = branched.masking if form == "masking" else branched.complement
-        whole = flow(spec, on_each_part(structure))
-        blocks = [with_parts(whole, form, stages)]
-    return Ifir(spec, datapath(spec, *blocks), tuple(stages), form)
+    return Ifir(spec, datapath(spec, *operations_of(spec, form, stages)), tuple(stages), form)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,29 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.graph.notation import Wire
 from ....fixedpoint.passes.lowering import Multipliers
-from ...fir.cascade import Link
+from ...fir.cascade import Link, linked_blocks
 from ...parts.fir_forms import direct_form
 from ...parts.fir_lanes import weighted_past
-from .stage import IfirStage
+from ...planning.assembly import constant_multipliers, flow, on_each_part
+from ...planning.outlook import takes_turns
+from .shared import with_parts
+from .spec import IfirSpec
+from .stage import IfirForm, IfirStage
+
+
+def operations_of(spec: IfirSpec, form: IfirForm, stages: Sequence[IfirStage]) -> list[Block]:
+    """What the planner maps."""
+    if form in ("cascade", "plain"):
+        return linked_blocks(
+            spec, stage_links(stages, spec.filter.interpolate, spec.filter.decimate)
+        )
+    multipliers = None if takes_turns(spec) else constant_multipliers(spec)
+    branched = Branched(stages, multipliers, rounds=spec.output.bits != "full")
+    structure = branched.masking if form == "masking" else branched.complement
+    return [with_parts(flow(spec, on_each_part(structure)), form, stages)]
 
 
 def stage_links(stages: Sequence[IfirStage], up: int, down: int) -> list[Link]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ....fixedpoint.datapath.blocks.biquad_forms import PipelinedBiquads, SerialBiquads
+from ....fixedpoint.datapath.blocks.biquad_ring import LOOP_CLOCKS, RingBiquad
 from ....fixedpoint.datapath.blocks.biquads import LoadableBiquads
 from ..candidates import Candidate
 from ..resources import Resources
@@ -19,7 +20,7 @@ _USUAL_PIECE_BITS = 17
 
 def candidates(cascade: LoadableBiquads, resources: Resources) -> Iterator[Candidate]:
     """On one multiplier or on one adder, with words in as many pieces as there is time for. Where
-    there is no time for either, as a pipeline."""
+    there is no time for either, as a pipeline or, for a single section, as a ring."""
     clocks = resources.clocks
     shape = cascade.input, cascade.output, cascade.words, cascade.word_format
     common = {"proof": cascade.proof, "target": cascade.target}
@@ -33,6 +34,8 @@ def candidates(cascade: LoadableBiquads, resources: Resources) -> Iterator[Candi
         clock_hz = resources.hardware.pipeline_clock
         pipelined = PipelinedBiquads(*shape, 1, clocks=clocks, clock_hz=clock_hz, **common)
         yield Candidate.of("a pipeline", pipelined)
+    if clocks >= LOOP_CLOCKS and (pieces := RingBiquad.pieces_for(cascade, cascade.technology.dsp)):
+        yield Candidate.of("a ring of samples", RingBiquad(*shape, pieces, **common))
     if resources.insists_on_multipliers:
         return
     for count in range(1, math.ceil(cascade.word_format.bits / _LEAST_PIECE_BITS) + 1):

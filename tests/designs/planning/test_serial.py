@@ -17,6 +17,7 @@ from tapsmith.fixedpoint.datapath.blocks.slow_rotator import BitSerialRotator, I
 from tapsmith.fixedpoint.datapath.streams import Field, Stream
 from tapsmith.fixedpoint.graph.notation import Graph
 from tapsmith.fixedpoint.passes.horner import ROUNDINGS
+from tapsmith.fixedpoint.words.csd import csd_weight
 from tapsmith.fixedpoint.words.formats import Format
 from tapsmith.report.programs import program_tables
 
@@ -160,10 +161,19 @@ def test_where_clocks_are_short_the_search_saves_digits():
     keys = {"passband": [0, 0.2], "stopband": [0.4, 1], "ripple_db": 0.3, "attenuation_db": 50}
     spec = {"kind": "fir", "filter": keys, "coefficients": {"effort": "quick"}}
 
-    def machine(clocks):
-        hardware = {"target": "ice40-hx1k", "clocks_per_sample": clocks}
-        (block,) = tapsmith.build(spec | {"hardware": hardware}).design.datapath.blocks
-        return block
+    def digits(**hardware):
+        core = tapsmith.build(spec | {"hardware": {"clocks_per_sample": 120} | hardware})
+        return sum(map(csd_weight, core.design.taps.words))
 
-    leisurely = machine(1000)
-    assert isinstance(machine(int(leisurely.interval) - 4), ShiftAddBlock)
+    assert digits(target="ice40-hx1k") < 0.9 * digits(multipliers="dsp")
+
+
+@pytest.mark.parametrize(("bits", "backpressure"), [(28, False), (6, True), (16, True), (44, True)])
+@pytest.mark.long(quick_cases=1)
+def test_one_loadable_section_takes_six_clocks_on_accumulating_blocks(bits, backpressure):
+    keys = {"response": "low-pass", "f0": 0.2, "reload_lowest": 0.1, "reload_gain_db": 3}
+    hardware = {"reload": True, "target": "xilinx-7", "backpressure": backpressure}
+    spec = {"kind": "iir", "filter": keys, "input": {"bits": bits}, "coefficients": {"bits": 24}}
+    core = tapsmith.build(spec | {"hardware": hardware | {"clocks_per_sample": 6}})
+    assert core.design.datapath.blocks[0].tag == "ring-biquad"
+    prove(core)

@@ -97,8 +97,8 @@ def receiver(name: str) -> list[object]:
     core = bank(keys, input=source, hardware=hardware | {"target": "xilinx-7"})
     real, imag = np.random.default_rng(0).integers(-2048, 2048, (2, 1 << 19))
     x = real + 1j * imag if source.get("complex") else real
-    model = timed(lambda: core.model(x))[1]
-    reference = timed(lambda: core.design.reference({"x": x}))[1]
+    model = timed(lambda: core.model(x), repeats=2)[1]
+    reference = timed(lambda: core.design.reference({"x": x}), repeats=2)[1]
     resources = core.design.datapath.dsp_blocks, core.estimate.luts, core.estimate.ram_blocks
     return [name, *resources, f"{model / reference:.1f}"]
 

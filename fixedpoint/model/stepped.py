@@ -34,6 +34,8 @@ _LIMB = 64
 _INDEX = ir.IntType(_LIMB)
 #: A history up to this long is kept in registers, and a longer one in a ring.
 _SHORT = 4
+#: Words between two rings, so that their newest ones do not contend for one line of the cache.
+_RING_SKEW = 24
 
 
 class LoopModel:
@@ -90,6 +92,7 @@ class _Program:
         for index, depth in self._depths.items():
             self._places[index] = self.state_size
             self.state_size += self.limbs[index] * (depth if depth <= _SHORT else _ring(depth))
+            self.state_size += _RING_SKEW * (depth > _SHORT)
         self._module = ir.Module()
         self._write_function()
 

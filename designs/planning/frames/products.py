@@ -175,9 +175,10 @@ class Products:
         """`x`, whose parts are in `word`, times each of the complex `factors` in turn."""
         x, cosine, sine = ComplexWire.of(x), np.real(factors), np.imag(factors)
         is_general = sine.any() and not x.imag.is_zero and not self.is_switched(factors)
-        if is_general and not self.multiplierless:
+        tables = cosine, sine, cosine + sine, sine - cosine
+        if is_general and all(map(self.needs_multiplier, tables)):
             return self._multiplied(x, word, factors, cycle)
-        if is_general:
+        if is_general and (self.multiplierless or self._prefers_three_products(word, factors)):
             wider = replace(word, bits=word.bits + 1)
             common = self.times(x.real + x.imag, wider, cosine, cycle).named("common")
             real = common + self.times(x.imag, word, -(cosine + sine), cycle)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...technology.cost import Cost
 from ..datapath import Block, Model
@@ -71,9 +72,10 @@ class Reorder(Block, tag="reorder"):
             due = max(((seen + count) // self.channels - self.first) // self.take + 1, 0)
             rounds, outputs = np.arange(done, due), []
             for lane, lane_ages in enumerate(ages):
-                places = self._beat_numbers(rounds, lane_ages) + (kept - seen)
+                places = self._beat_numbers(rounds, lane_ages)
+                places += kept - seen
                 source = lane % self.input.lanes * parts
-                outputs += [words[places] for words in beats[source : source + parts]]
+                outputs += [words.take(places) for words in beats[source : source + parts]]
             history, seen, done = [words[count:] for words in beats], seen + count, due
             return outputs
 
@@ -81,11 +83,13 @@ class Reorder(Block, tag="reorder"):
 
     def _beat_numbers(self, rounds: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """The input beats that one lane gives in these rounds."""
-        laps, turns = np.divmod(rounds[:, None], len(ages))
-        positions = np.arange(self.give)
-        if self.rotation:
-            positions = (positions + laps * self.rotation) % self.give
-        times = self.first - 1 + rounds[:, None] * self.take - ages[turns, positions]
+        laps, turns = np.divmod(rounds, len(ages))
+        # A rotated row is a window on that row twice over.
+        rotated = sliding_window_view(np.hstack([ages, ages]), self.give, axis=1)
+        times = rotated[turns, laps * self.rotation % self.give]
+        np.subtract(self.first - 1 + rounds[:, None] * self.take, times, out=times)
+        if self.channels == 1:
+            return times.ravel()
         channels = np.arange(self.channels)
         if not self.interleaves:
             return (times[:, None] * self.channels + channels[:, None]).ravel()

@@ -235,7 +235,7 @@ def test_hardware_equals_the_model(keys, tables):
         ({"bands": 8}, {"hardware": {"samples_per_clock": 4, "band_lanes": 2}}, "Use 4 or 8"),
         ({"bands": 8, "side": "both"}, {"hardware": {"band_lanes": 2}}, "analysis side"),
         ({"bands": 8, "one_sided": True}, COMPLEX, "complex input"),
-        ({"bands": 8, "one_sided": True, "side": "synthesis"}, {}, "analysis side"),
+        ({"bands": 8, "one_sided": True, "side": "both"}, {}, "one side"),
         ({"bands": 8, "select": [8]}, {}, "no band 8"),
         ({"bands": 8, "select": [1, 1]}, {}, "twice"),
     ],

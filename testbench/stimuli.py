@@ -236,6 +236,12 @@ class _Stage:
             count = half + len(packets) * few
             unfinished = Packet(new(max(length - 1, 1)), count - 1, closed=False)
             yield loading("packets of a wrong length, and one cut off", count, *packets, unfinished)
+            yield loading(
+                "a packet that is cut off early",
+                few,
+                Packet(new(), 0),
+                Packet(new(1), few - 1, closed=False),
+            )
         yield loading("reload before any sample", 2 * self.span, Packet(new(), 0))
 
     def settings(self) -> Iterator[Scene]:
@@ -259,11 +265,11 @@ class _Stage:
             beats = self.noise(self.least, _NEVER)
             yield self.scene("reset in a register access", beats, interrupts_after=clocks)
         half = -(-self.span // frame) * frame
-        beats = self.noise(2 * half + 4 * frame, hold=2 * frame)
+        beats = self.noise(3 * half + 4 * frame, hold=2 * frame)
         for column, word in zip(beats, self.words, strict=True):
             if word.field.role == "setting":
                 column[:half] = word.field.default
-        packets = [Packet(self._coefficients(), half)] if datapath.reload else []
+        packets = [Packet(self._coefficients(), k * half) for k in (1, 2, 3) if datapath.reload]
         yield self.scene("every register", beats, 0.1, packets=packets, tries_registers=True)
 
     def handshakes(self) -> Iterator[Scene]:

@@ -10,14 +10,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tapsmith.fixedpoint.datapath.ports import core_ports
+from tapsmith.hdl.export.verilog import verilog
 from tapsmith.hdl.fpga.tools import run_yosys
 
-_SECONDS = 30
-_PROVE = [
-    *(sys.executable, "-c", "import sys, yowasp_yosys; yowasp_yosys.run_yosys(sys.argv[1:])"),
-    *("-p", "read_verilog gate.v; techmap; abc -script prove.abc"),
-]
+_SECONDS = 120
+_YOSYS = sys.executable, "-c", "import sys, yowasp_yosys; yowasp_yosys.run_yosys(sys.argv[1:])"
 _VALID_OF = {
     "m_axis_tdata": "m_axis_tvalid",
     "m_axis_tlast": "m_axis_tvalid",
@@ -28,12 +25,22 @@ _VALID_OF = {
 }
 
 
-def is_equivalent(core, mutant_verilog):
-    """None where the proof runs out of time, or ABC gives up."""
+def is_equivalent(mutant):
+    """None where the proof runs out of time, or ABC gives up. The module that has changed is tried
+    alone first, which is quicker, and is enough if it succeeds."""
+    sound, changed = verilog(mutant.top), mutant.verilog()
+    if mutant.module is not mutant.top and are_equivalent(sound, changed, mutant.module):
+        return True
+    return are_equivalent(sound, changed, mutant.top)
+
+
+def are_equivalent(sound, changed, module):
+    """Of one module in two Verilog files."""
+    names = "|".join(re.findall(r"^module (\w+)", changed, re.M))
     files = {
-        "sound.v": core.verilog(),
-        "mutant.v": re.sub(rf"\b{core.name}(?=\b|_block)", "mutant", mutant_verilog),
-        "miter.v": _miter(core),
+        "sound.v": sound,
+        "mutant.v": re.sub(rf"\b({names})\b", r"other_\1", changed),
+        "miter.v": _miter(module),
         # Yosys calls ABC only to map some logic, so it gets a gate, and that back.
         "gate.v": "module gate(input a, b, output y); assign y = a & b; endmodule\n",
         "prove.abc": "&get -n; read_aiger miter.aig; dprove; write_status status; &put\n",
@@ -41,12 +48,14 @@ def is_equivalent(core, mutant_verilog):
     script = ["read_verilog -mem2reg sound.v mutant.v miter.v", "hierarchy -top miter", "proc"]
     script += ["setattr -unset keep", "flatten", "opt_clean", "techmap", "dffunmap"]
     script += ["setundef -zero -init", "aigmap", "opt_clean", "write_aiger -zinit miter.aig"]
+    script += ["design -reset", "read_verilog gate.v", "techmap", "abc -script prove.abc"]
     with tempfile.TemporaryDirectory() as scratch:
         for name, text in files.items():
             Path(scratch, name).write_text(text, encoding="utf-8")
-        run_yosys(script, Path(scratch))
+        run_yosys(["help"], Path(scratch))  # It compiles itself on first use, which takes longer.
+        command = [*_YOSYS, "-q", "-p", "; ".join(script)]
         try:  # ABC's own limits hold for only some of its methods.
-            subprocess.run(_PROVE, cwd=scratch, capture_output=True, timeout=_SECONDS)
+            subprocess.run(command, cwd=scratch, capture_output=True, timeout=_SECONDS)
         except subprocess.TimeoutExpired:
             return None
         status = Path(scratch, "status")
@@ -54,17 +63,16 @@ def is_equivalent(core, mutant_verilog):
     return {"snl_UNSAT": True, "snl_SAT": False}.get(verdict)
 
 
-def _miter(core):
-    ports = core_ports(core.design.datapath)
-    outputs = [port for port in ports if not port.is_input]
-    inputs = [f"input [{port.bits - 1}:0] {port.name}" for port in ports if port.is_input]
+def _miter(module):
+    ports, outputs = module.ports, [port for port in module.ports if port in module.outputs]
+    inputs = [f"input [{port.width - 1}:0] {port.name}" for port in ports if port not in outputs]
     lines = [f"module miter({', '.join(inputs)}, output differs);"]
-    for module, side in (core.name, "a_"), ("mutant", "b_"):
-        lines += [f"wire [{port.bits - 1}:0] {side}{port.name};" for port in outputs]
-        wires = (f".{p.name}({'' if p.is_input else side}{p.name})" for p in ports)
-        lines.append(f"{module} {side}core({', '.join(wires)});")
+    for name, side in (module.name, "a_"), (f"other_{module.name}", "b_"):
+        lines += [f"wire [{port.width - 1}:0] {side}{port.name};" for port in outputs]
+        wires = (f".{port.name}({side * (port in outputs)}{port.name})" for port in ports)
+        lines.append(f"{name} {side}core({', '.join(wires)});")
     differences = [
         f"(a_{name} != b_{name}" + (f" && a_{_VALID_OF[name]})" if name in _VALID_OF else ")")
-        for name, *_ in outputs
+        for name in (port.name for port in outputs)
     ]
     return "\n".join([*lines, f"assign differs = {' || '.join(differences)};", "endmodule", ""])

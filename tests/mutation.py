@@ -63,7 +63,7 @@ def outcomes(label, count):
     assert len(tried) == count
     found, lines = Counter(caught=count), []
     for mutant in survivors(core, tried):
-        verdict = is_equivalent(core, mutant.verilog())
+        verdict = is_equivalent(mutant)
         found.update({"caught": -1, "equivalent" if verdict else "missed": 1})
         lines.append(f"  {_VERDICTS[verdict]}: {mutant}")
     print("\n".join([f"{label}: {_in_words(found)}", *lines]), flush=True)

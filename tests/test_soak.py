@@ -1,12 +1,14 @@
 """A slice of `make soak`."""
 
 import pytest
-from equivalence import is_equivalent
+from equivalence import are_equivalent
 from mutants import mutants
 from mutation import survivors
 from proving import fir, needs_icarus, needs_yosys
 from small_specs import small_core
 from soak import refusal
+
+from tapsmith.hdl.export.convert import convert
 
 
 def test_random_specs_verify_or_are_refused():
@@ -25,6 +27,8 @@ def test_the_bench_catches_mutants_of_every_sort():
 @needs_yosys
 @pytest.mark.long
 def test_only_a_core_that_does_the_same_is_proved_equivalent():
-    core = fir([1, 2], input={"bits": 4})
-    assert is_equivalent(core, core.verilog()) is True
-    assert is_equivalent(core, fir([2, 1], input={"bits": 4}).verilog()) is False
+    sound, other = (
+        convert(fir(t, input={"bits": 4}).design.datapath, "f") for t in ([1, 2], [2, 1])
+    )
+    assert are_equivalent(sound.modules, sound.modules, sound.top) is True
+    assert are_equivalent(sound.modules, other.modules, sound.top) is False

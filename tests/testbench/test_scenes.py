@@ -57,7 +57,7 @@ def problem_after(core, pattern, replacement):
             "reload",
             r"(if \(rst\) begin(?:\s+\w+ <= [^;]*;)*)\s+loaded_taps <= 3'd0;",
             r"\1",
-            "before any sample",
+            "cut off early",
         ),
     ],
 )

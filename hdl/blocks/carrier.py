@@ -15,8 +15,8 @@ from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.datapath.datapath import block_names
 from ...fixedpoint.datapath.streams import Word
 from ..labels import heading
-from ..memories import ram
 from ..registers import Count, later
+from ..rings import Ring
 from ..streams import BlockComponent, forward, join, split
 
 #: Beats in skid registers, and those on their way into and out of the ring.
@@ -90,10 +90,7 @@ class CarrierComponent(HolderComponent, block=Carrier):
         heading(m, "The ring of settings, and how full it is")
         inputs, settings = block.parted(self.inputs)
         bits = (self._entries + _SLACK - 1).bit_length()
-        ring = ram(m, "ring", len(Cat(settings)), 1 << bits, never_collides=True)
-        write, read = ring.write_port(), ring.read_port()
-        newest, oldest = Signal(bits, name="newest"), Signal(bits, name="oldest")
-        held = Signal(bits + 1)
+        oldest, held = Signal(bits, name="oldest"), Signal(bits + 1, name="held")
         m.d.comb += Value.cast(first.s_axis.payload).eq(join(first.block.input.words, inputs))
         m.d.comb += first.s_axis.valid.eq(self.s_axis.valid & ~held[-1])
         m.d.comb += self.s_axis.ready.eq(first.s_axis.ready & ~held[-1])
@@ -102,14 +99,13 @@ class CarrierComponent(HolderComponent, block=Carrier):
         taking, leaving = self.s_axis.valid & self.s_axis.ready, last.m_axis.valid & advance
         settings, writing = self._entry(m, settings, taking)
         is_freed = self._move_on(m, oldest, leaving)
-        m.d.comb += [write.addr.eq(newest), write.data.eq(Cat(settings)), write.en.eq(writing)]
-        m.d.comb += [read.addr.eq(oldest), read.en.eq(advance)]
-        m.d.sync += [newest.eq(newest + writing), held.eq(held + writing - is_freed)]
+        ring = Ring(m, "ring", Cat(settings), 1 << bits, writing, never_collides=True)
+        m.d.sync += held.eq(held + writing - is_freed)
 
         heading(m, "The last block's beat, which meets its settings")
         beat = later(m, Value.cast(last.m_axis.payload), "beat", enable=advance)
         valid = later(m, last.m_axis.valid, "has_beat", enable=advance, reset=True)
-        carried = self._leaving(m, split(self._carried, read.data), advance)
+        carried = self._leaving(m, split(self._carried, ring.fetched(oldest, advance)), advance)
         self.send(m, block.merged(split(last.block.output.words, beat), carried), valid, advance)
         return m
 

@@ -7,7 +7,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from ...fixedpoint.datapath.blocks.commutators import Scatter
 from ..circuit.arithmetic import selected
 from ..labels import heading
-from ..memories import ram
+from ..rings import TwoFrames
 from ..streams import BlockComponent, split
 
 
@@ -64,33 +64,15 @@ class ScatterComponent(BlockComponent, block=Scatter):
         block, payload = self.block, Value.cast(self.s_axis.payload)
         frame, width = block.input.frame, len(payload) // block.input.lanes
         heading(m, "Two frames in RAM: one is written while the other is read, lane by lane")
-        written = Signal(range(frame))
-        channel = Signal(range(frame))
-        write_bank = Signal()
-        read_bank = Signal()
-        frames = Signal(2)
         lane = Signal(range(max(block.counts) + 1))
-        memory = ram(m, "banks", len(payload), 2 << len(channel), never_collides=True)
-        write = memory.write_port()
-        read = memory.read_port()
+        frames = TwoFrames(m, payload, frame, self.s_axis.valid & self.s_axis.ready, advance)
+        is_last_lane = lane + 1 == self._count(m, frames.emptied)
+        m.d.comb += [self.s_axis.ready.eq(frames.has_room), frames.filled.eq(frames.ends_writing)]
+        m.d.comb += frames.emptied.eq(frames.ends_reading & is_last_lane)
+        with m.If(frames.ends_reading):
+            m.d.sync += lane.eq(Mux(frames.emptied, 0, lane + 1))
 
-        taking, reading = self.s_axis.valid & self.s_axis.ready, advance & frames.any()
-        filled, passed = taking & (written == frame - 1), reading & (channel == frame - 1)
-        emptied = Signal()
-        m.d.comb += emptied.eq(passed & (lane + 1 == self._count(m, emptied)))
-        m.d.comb += [self.s_axis.ready.eq(~frames[1]), write.en.eq(taking), write.data.eq(payload)]
-        m.d.comb += [write.addr.eq(Cat(written, write_bank)), read.addr.eq(Cat(channel, read_bank))]
-        m.d.comb += read.en.eq(advance)
-        m.d.sync += [write_bank.eq(write_bank ^ filled), read_bank.eq(read_bank ^ emptied)]
-        m.d.sync += frames.eq(frames + filled - emptied)
-        with m.If(taking):
-            m.d.sync += written.eq(Mux(filled, 0, written + 1))
-        with m.If(reading):
-            m.d.sync += channel.eq(Mux(passed, 0, channel + 1))
-        with m.If(passed):
-            m.d.sync += lane.eq(Mux(emptied, 0, lane + 1))
-
-        options = [read.data[k * width : (k + 1) * width] for k in range(block.input.lanes)]
+        options = [frames.word.word_select(k, width) for k in range(block.input.lanes)]
         options += options[-1:] * (max(block.counts) - len(options))
         lane_read = Signal.like(lane)
         chosen = Signal(width, reset_less=True)
@@ -98,5 +80,5 @@ class ScatterComponent(BlockComponent, block=Scatter):
         valid = Signal()
         with m.If(advance):
             m.d.sync += [lane_read.eq(lane), chosen.eq(selected(lane_read, options))]
-            m.d.sync += [was_read.eq(reading), valid.eq(was_read)]
+            m.d.sync += [was_read.eq(frames.reads), valid.eq(was_read)]
         return chosen, valid

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Value
 
 from ...fixedpoint.datapath.blocks.mac_rows import MacFirRows, MacFirSwitched
 from ..labels import heading
-from ..memories import ram
 from ..registers import later
+from ..rings import Ring
 from .mac import MacFirComponent
 
 
@@ -26,13 +26,6 @@ class MacFirSwitchedComponent(MacFirComponent, block=MacFirSwitched):
         heading(m, "The set of taps that came with each waiting beat")
         channels, timetable = block.input.frame, block.timetable
         bits = (block.backlog + channels).bit_length()
-        ring = ram(m, "tap_sets", len(given), 1 << bits, never_collides=False)
-        write, read = ring.write_port(), ring.read_port(domain="comb")
-        newest = Signal(bits, name="tap_sets_taken")
-        with m.If(taken):
-            m.d.sync += newest.eq(newest + 1)
+        ring = Ring(m, "tap_sets", given, 1 << bits, taken, never_collides=False)
         beats, rise = timetable.frames * channels, timetable.frames_per_period * channels
-        due = self._sequencer.tracker(beats, rise, 1, 0, bits, "tap_set_beat")
-        m.d.comb += [write.addr.eq(newest), write.data.eq(given), write.en.eq(taken)]
-        m.d.comb += read.addr.eq(due)
-        return read.data
+        return ring.now(self._sequencer.tracker(beats, rise, 1, 0, bits, "tap_set_beat"))

@@ -12,8 +12,8 @@ from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.passes.supply import INPUT, DelayLine, Operand, Supplier, Window
 from ..circuit.delays import Delays
 from ..labels import heading, noted
-from ..memories import ram
 from ..registers import later
+from ..rings import Ring
 from .sequencer import Sequencer
 
 _TITLE = "The samples, which pass from one multiplier's memory to the next as they age"
@@ -102,36 +102,25 @@ class SampleStore:
     def _from_window(self, number: int, window: Window) -> Sample:
         m, name, bits = self._m, self._names[number], window.address_bits
         lane = self._lanes[self._operands[number].reads.lane]
-        memory = ram(
-            m, f"{name}_window", len(lane), 1 << bits, never_collides=self._fetch_clocks > 0
-        )
-        write = memory.write_port()
-        if window.writes is None:
-            m.d.comb += [
-                write.addr.eq(self._written),
-                write.data.eq(lane),
-                write.en.eq(self._taken),
-            ]
-        else:
+        word, place, writes = lane, self._written, self._taken
+        if window.writes is not None:
             lead = self._operands[window.source].lead
             hands_over = self._sequencer.flag(window.writes, lead, f"{name}_is_due")
-            address = self._beat_number(window.source)[:bits]
-            m.d.comb += write.addr.eq(self.fetched(address, f"{name}_next_beat"))
-            m.d.comb += write.data.eq(self._words[window.source].word)
-            m.d.comb += write.en.eq(self._delays.step & self.fetched(hands_over, f"{name}_takes"))
+            word = self._words[window.source].word
+            place = self.fetched(self._beat_number(window.source)[:bits], f"{name}_next_beat")
+            writes = self._delays.step & self.fetched(hands_over, f"{name}_takes")
+        options = {"never_collides": self._fetch_clocks > 0, "place": place}
+        ring = Ring(m, f"{name}_window", word, 1 << bits, writes, **options)
 
         beat = self._beat_number(number)
-        read = memory.read_port(domain="sync" if self._fetch_clocks else "comb")
-        m.d.comb += read.addr.eq(beat)
-        if self._fetch_clocks:
-            m.d.comb += read.en.eq(self._advance)
+        stored = ring.fetched(beat, self._advance) if self._fetch_clocks else ring.now(beat)
         is_warm = noted(Signal(name=f"{name}_is_warm"), "From here on the number may wrap round")
         m.d.sync += is_warm.eq(is_warm | (beat[-2:] == 0b01))
         is_stale = self.fetched(beat[-1] & ~is_warm, f"{name}_is_stale")
         masked = Signal(len(lane), name=f"{name}_masked")
-        m.d.comb += masked.eq(read.data & ~is_stale.replicate(len(lane)))
+        m.d.comb += masked.eq(stored & ~is_stale.replicate(len(lane)))
         self._starts[number] = masked, 0
-        return Sample(read.data, is_stale)
+        return Sample(stored, is_stale)
 
     def _beat_number(self, number: int) -> Signal:
         """The number of the beat that an operand reads. Those before the reset are negative."""

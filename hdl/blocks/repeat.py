@@ -6,8 +6,8 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from ...fixedpoint.datapath.blocks.repeat import Repeat
 from ..labels import heading
-from ..memories import ram
-from ..registers import Count, later
+from ..registers import later
+from ..rings import TwoFrames
 from ..streams import BlockComponent, split
 from .sync import gathered, raised_once
 
@@ -78,33 +78,23 @@ class RepeatComponent(BlockComponent, block=Repeat):
     ) -> tuple[Value, Value, Value]:
         """Several channels: one frame is written to RAM while the one before it is read."""
         heading(m, "Two frames in RAM, and their counts")
-        frame = self.block.input.frame
-        write_bank = Signal()
-        read_bank = Signal()
-        frames = Signal(2)
         counts = [Signal(len(count), name=f"count_{bank}", reset_less=True) for bank in range(2)]
         copy = Signal(range(self.block.most_copies))
-        taking, reading = self.s_axis.valid & self.s_axis.ready, advance & frames.any()
-        written, channel = Count(m, frame, taking, "written"), Count(m, frame, reading, "channel")
-        banks = ram(m, "banks", len(payload), 2 << len(channel.value), never_collides=True)
-        write, read = banks.write_port(), banks.read_port()
-
-        filled, passed = taking & written.last & count.any(), reading & channel.last
-        emptied = passed & (copy + 1 == Mux(read_bank, counts[1], counts[0]))
-        m.d.comb += [self.s_axis.ready.eq(~frames[1]), write.en.eq(taking), write.data.eq(payload)]
-        m.d.comb += write.addr.eq(Cat(written.value, write_bank))
-        m.d.comb += [read.addr.eq(Cat(channel.value, read_bank)), read.en.eq(advance)]
-        m.d.sync += [write_bank.eq(write_bank ^ filled), read_bank.eq(read_bank ^ emptied)]
-        m.d.sync += frames.eq(frames + filled - emptied)
+        taking = self.s_axis.valid & self.s_axis.ready
+        frames = TwoFrames(m, payload, self.block.input.frame, taking, advance)
+        is_last_copy = copy + 1 == Mux(frames.read_bank, counts[1], counts[0])
+        m.d.comb += self.s_axis.ready.eq(frames.has_room)
+        m.d.comb += frames.filled.eq(frames.ends_writing & count.any())
+        m.d.comb += frames.emptied.eq(frames.ends_reading & is_last_copy)
         for bank, kept in enumerate(counts):
-            with m.If(taking & (write_bank == bank)):
+            with m.If(taking & (frames.write_bank == bank)):
                 m.d.sync += kept.eq(count)
-        with m.If(passed):
-            m.d.sync += copy.eq(Mux(emptied, 0, copy + 1))
+        with m.If(frames.ends_reading):
+            m.d.sync += copy.eq(Mux(frames.emptied, 0, copy + 1))
 
         heading(m, "The beat that leaves")
         return (
-            later(m, read.data, "beat", enable=advance),
+            later(m, frames.word, "beat", enable=advance),
             later(m, copy, "copy_number", 2, enable=advance),
-            later(m, reading, "has_beat", 2, enable=advance, reset=True),
+            later(m, frames.reads, "has_beat", 2, enable=advance, reset=True),
         )

@@ -15,7 +15,7 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from ...fixedpoint.technology.targets import ANY_FPGA
 from ...fixedpoint.technology.technology import Storage, Technology
 from ..labels import HEADING, NO_INITIAL_VALUE, heading, noted
-from ..memories import ram
+from ..rings import Ring
 
 
 class _Line(NamedTuple):
@@ -158,8 +158,6 @@ class Delays:
         """A block RAM's read register is one step of the delay, so it reads a word ahead."""
         m, name = self._m, f"{self._name}_line_{steps}"
         source, is_block = Cat(line.source for line in lines), storage is Storage.BLOCK_RAM
-        memory = ram(m, name, len(source), steps, never_collides=is_block)
-        write, read = memory.write_port(), memory.read_port(domain="sync" if is_block else "comb")
         newest = Signal(range(steps), name=f"{name}_newest", init=int(is_block))
         is_last = newest == steps - 1
         wraps_by_itself = steps.bit_count() == 1
@@ -168,11 +166,16 @@ class Delays:
         if is_block:
             address, is_full = Signal(range(steps), name=f"{name}_oldest"), newest == 0
             self.on_step(address.eq(newest))
+        ring = Ring(m, name, source, steps, self.step, never_collides=is_block, place=address)
+        if is_block:
             # Its read register has no initial value, and a simulator makes X of 0 times X.
             has_unmasked = any(line.end is None for line in lines)
-            m.d.comb += read.en.eq(self.step | self.is_stale(1) if has_unmasked else self.step)
-        m.d.comb += [write.addr.eq(address), write.data.eq(source), write.en.eq(self.step)]
-        m.d.comb += [read.addr.eq(newest), Cat(line.result for line in lines).eq(read.data)]
+            words = ring.fetched(
+                newest, self.step | self.is_stale(1) if has_unmasked else self.step
+            )
+        else:
+            words = ring.now(newest)
+        m.d.comb += Cat(line.result for line in lines).eq(words)
         filled = noted(Signal(name=f"{name}_filled"), "Until then the RAM holds old words")
         self.on_step(filled.eq(filled | is_full))
         for line in lines:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from amaranth import Module, Mux, Signal, Value
 
-from ..memories import ram
+from ..rings import Ring
 from .delays import Delays
 
 
@@ -16,16 +16,13 @@ class History:
     """Keeps `value` on each step of the stage whose delays are `writer`."""
 
     def __init__(self, m: Module, value: Value, name: str, depth: int, writer: Delays) -> None:
-        self._m, self._shape, self._bits = m, value.shape(), (depth - 1).bit_length()
-        self._ram = ram(m, f"{name}_history", value.shape(), 1 << self._bits, never_collides=False)
-        write = self._ram.write_port()
-        m.d.comb += write.addr.eq(writer.step_count(self._bits))
-        m.d.comb += [write.data.eq(value), write.en.eq(writer.step)]
+        self._shape, self._bits = value.shape(), (depth - 1).bit_length()
+        options = {"never_collides": False, "place": writer.step_count(self._bits)}
+        self._ring = Ring(m, f"{name}_history", value, 1 << self._bits, writer.step, **options)
 
     def read(self, delay: int, reader: Delays, name: str) -> Signal:
         """A register behind the stage of `reader` with the value `delay` steps ago, or zero."""
-        m, word = self._m, reader.signal(self._shape, name, reset_less=True)
-        port = self._ram.read_port(domain="comb")
-        m.d.comb += port.addr.eq(reader.step_count(self._bits) - delay)
-        reader.on_step(word.eq(Mux(reader.is_stale(delay), 0, port.data)))
+        word = reader.signal(self._shape, name, reset_less=True)
+        stored = self._ring.now(reader.step_count(self._bits) - delay)
+        reader.on_step(word.eq(Mux(reader.is_stale(delay), 0, stored)))
         return word

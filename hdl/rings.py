@@ -46,8 +46,8 @@ class Ring:
 
 
 class TwoFrames:
-    """A ring of two frames of `beats` words: one is written while the other is read, again and
-    again. Its user drives `filled` and `emptied`, for a frame that is whole and one that is done."""
+    """A ring of two frames of `beats` words: one is written while the other is read, again
+    and again. Its user drives `filled` and `emptied`, as a frame is whole and as one is done."""
 
     def __init__(self, m: Module, word: Value, beats: int, takes: Value, advance: Value) -> None:
         self.filled, self.emptied = Signal(name="filled"), Signal(name="emptied")

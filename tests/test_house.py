@@ -67,7 +67,7 @@ MAPPING_KEYS = {
 CHANGES_WORDS = {
     "fir/quantize.py": "the prices in the search for taps",
     "kinds/iir/speed.py": "how far a loop looks ahead",
-    "kinds/converter/planning.py": "how a rate change is split into stages",
+    "kinds/converter/stages.py": "how a rate change is split into stages",
 }
 
 

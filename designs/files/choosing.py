@@ -211,14 +211,19 @@ def _fraction_in_table(grid: Grid, hints: Hints) -> TransferFunction | None:
     if fraction is None or fraction.a[:1] != [1] or counts(fraction.b):
         return None
     b, a = fraction
-    if len(grid.rows) > 2 or len(a) >= len(b):  # No list is broken like this.
-        is_recursive = len(grid.rows) == 2 < len(a) and is_stable(a) and not are_whole(b)
-        return fraction if fraction.is_fir or is_recursive else None
-    if is_symmetric(b + a) and not is_symmetric(b):
+    looks_recursive = len(grid.rows) == 2 and is_stable(a) and not are_whole(b)
+    # A list that is broken over lines has two of them here, and the second is the shorter.
+    may_be_one_list = len(grid.rows) == 2 and len(a) < len(b)
+    if not may_be_one_list:
+        has_row_of_poles = len(a) > 2 and looks_recursive
+        return fraction if fraction.is_fir or has_row_of_poles else None
+    # Most taps are symmetric, so the reading that is symmetric is the right one.
+    is_symmetric_as_one, is_symmetric_as_two = is_symmetric(b + a), is_symmetric(b)
+    if is_symmetric_as_one and not is_symmetric_as_two:
         return None
-    if fraction.is_fir and is_symmetric(b) and not is_symmetric(b + a):
+    if fraction.is_fir and is_symmetric_as_two and not is_symmetric_as_one:
         return fraction
-    if fraction.is_fir or (is_stable(a) and not are_whole(b)):
+    if fraction.is_fir or looks_recursive:
         raise BadInput(
             'its two rows may be b and a, or one list. Say which: format = "ba" or format = "list"'
         )

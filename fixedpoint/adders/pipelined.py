@@ -21,7 +21,7 @@ _CALL = 6000
 _VOTERS = 96
 
 
-class _Stage:
+class _Level:
     """Chooses the values of stage `depth`, from which one level of adders makes `wanted`."""
 
     def __init__(self, wanted: list[int], depth: int, limit: int) -> None:
@@ -84,9 +84,9 @@ def graphs(
     best: dict[int, list[int]] = {}
     least, stale, noise = np.inf, 0, 0.001
     while True:
-        wanted, stages, share = sorted(targets), dict[int, _Stage](), random.uniform(0.3, 1)
+        wanted, stages, share = sorted(targets), dict[int, _Level](), random.uniform(0.3, 1)
         for level in reversed(range(depth)):
-            stage = stages[level] = _Stage(wanted, level, limit)
+            stage = stages[level] = _Level(wanted, level, limit)
             for value in best.get(level, []) if level else [1]:
                 if not level or random.random() < share:
                     stage.choose(value)

@@ -27,7 +27,7 @@ from ..graph.circuit import (
 from ..words.formats import Format, power_of_two, split_dyadic
 from ..words.rounding import round_shift, rounding_error
 from .gains import LinearSystem, Unbounded
-from .linear import Form, expand, find_pivots
+from .linear import Form, expand, find_cut_nodes
 from .scaling import Scaling
 
 #: The least and the greatest raw word. Zero is always included: it is every register's start.
@@ -47,16 +47,16 @@ class Analysis:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
         self.scaling = Scaling(circuit)
-        self.pivots = find_pivots(circuit)
-        #: The forms that the model evaluates: of each pivot, and of each sum that is an output.
+        self.cut_nodes = find_cut_nodes(circuit)
+        #: The forms that the model evaluates: of each cut node, and of each sum that is an output.
         self.forms: dict[int, list[Form]] = {}
         self._norms: dict[int, list[tuple[int, int, int]]] = {}
-        wanted = self.pivots | {term.node for term in circuit.outputs}
-        for index, forms in expand(circuit, self.scaling, self.pivots):
+        wanted = self.cut_nodes | {term.node for term in circuit.outputs}
+        for index, forms in expand(circuit, self.scaling, self.cut_nodes):
             if index in wanted:
                 self.forms[index] = forms
             if isinstance(circuit.nodes[index], Sum):
-                self._norms[index] = [_norm(pivot, taps) for pivot, taps in forms[0].items()]
+                self._norms[index] = [_norm(cut_node, taps) for cut_node, taps in forms[0].items()]
         self.spans = self._find_spans()
         for index, node in enumerate(circuit.nodes):
             if isinstance(node, Select | Table):
@@ -64,6 +64,11 @@ class Analysis:
                 low, high = self.operand_spans(index)[0]
                 if low < 0 or high >= size:
                     raise ValueError(f"an index from {low} to {high} picks among {size} options")
+
+    @property
+    def pivots(self) -> set[int]:
+        """`cut_nodes`, as earlier releases call them."""
+        return self.cut_nodes
 
     @cached_property
     def system(self) -> LinearSystem:
@@ -168,7 +173,7 @@ class Analysis:
         spans: list[Span | None] = [None] * len(nodes)
         # Only a sum that follows a nonlinear node can be tighter than its parts suggest.
         tighten = self.circuit.has_feedback or any(
-            nodes[pivot].operands for norms in self._norms.values() for pivot, *_ in norms
+            nodes[cut_node].operands for norms in self._norms.values() for cut_node, *_ in norms
         )
         unknown = len(nodes) + 1
         while True:
@@ -201,8 +206,8 @@ class Analysis:
         node = self.circuit.nodes[index]
         if isinstance(node, Sum):
             low = high = 0
-            for pivot, positive, negative in self._norms[index]:
-                if (span := spans[pivot]) is None:
+            for cut_node, positive, negative in self._norms[index]:
+                if (span := spans[cut_node]) is None:
                     return None
                 low += positive * span[0] - negative * span[1]
                 high += positive * span[1] - negative * span[0]
@@ -241,10 +246,10 @@ class Analysis:
 _ANY = (-math.inf, math.inf)
 
 
-def _norm(pivot: int, taps: dict[int, int]) -> tuple[int, int, int]:
-    """The pivot, and the sums of the positive and of the negative taps on it."""
+def _norm(cut_node: int, taps: dict[int, int]) -> tuple[int, int, int]:
+    """The cut node, and the sums of the positive and of the negative taps on it."""
     size, total = sum(map(abs, taps.values())), sum(taps.values())
-    return pivot, (size + total) // 2, (size - total) // 2
+    return cut_node, (size + total) // 2, (size - total) // 2
 
 
 def _scaled(span: Span, weight: int) -> Span:

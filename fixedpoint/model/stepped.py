@@ -179,9 +179,11 @@ class _Program:
         """A form's value. It may wrap on the way, which is harmless as the result fits. The
         oldest terms go first, since the newest are what the processor waits for."""
         code, total, half = self._code, kind(0), 1 << (kind.width - 1)
-        terms = [(-lag, pivot, tap) for pivot, taps in form.items() for lag, tap in taps.items()]
-        for age, pivot, tap in sorted(terms):
-            word = self._resized(self._read(pivot, -age), kind)
+        terms = [
+            (-lag, cut_node, tap) for cut_node, taps in form.items() for lag, tap in taps.items()
+        ]
+        for age, cut_node, tap in sorted(terms):
+            word = self._resized(self._read(cut_node, -age), kind)
             total = code.add(total, code.mul(word, kind((tap + half) % (2 * half) - half)))
         return total
 

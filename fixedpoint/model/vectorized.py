@@ -76,7 +76,7 @@ class _ArrayModel:
             if isinstance(node, Wrap)
         }
         sources = [
-            [pivot for form in forms.get(index, []) for pivot in form]
+            [cut_node for form in forms.get(index, []) for cut_node in form]
             for index in range(len(self._circuit.nodes))
         ]
         self._plan = [index for index in dependency_order(sources) if index in forms]
@@ -162,9 +162,9 @@ class _ArrayModel:
     def _parts(
         self, form: Form, signals: dict[int, np.ndarray], count: int, dtype: type
     ) -> Iterator[np.ndarray]:
-        for pivot, taps in form.items():
-            words, depth, longest = signals[pivot], self._depths[pivot], max(taps)
-            if len(taps) > max(4, longest // 8) and self._exact_in_floats(pivot, taps):
+        for cut_node, taps in form.items():
+            words, depth, longest = signals[cut_node], self._depths[cut_node], max(taps)
+            if len(taps) > max(4, longest // 8) and self._exact_in_floats(cut_node, taps):
                 kernel = np.zeros(longest + 1)
                 kernel[list(taps)] = list(taps.values())
                 part = np.convolve(words[depth - longest :].astype(float), kernel, "valid")
@@ -175,8 +175,8 @@ class _ArrayModel:
                 part = words[depth - lag : depth - lag + count]
                 yield part if tap == 1 else part * tap
 
-    def _exact_in_floats(self, pivot: int, taps: dict[int, int]) -> bool:
-        return sum(map(abs, taps.values())) << self._analysis.formats[pivot].bits < 1 << 53
+    def _exact_in_floats(self, cut_node: int, taps: dict[int, int]) -> bool:
+        return sum(map(abs, taps.values())) << self._analysis.formats[cut_node].bits < 1 << 53
 
     def _needs_wide_words(self, index: int) -> bool:
         analysis, node = self._analysis, self._circuit.nodes[index]
@@ -186,22 +186,27 @@ class _ArrayModel:
         if isinstance(node, Clip | Wrap):
             sizes += analysis.raw_limits(index)
         for form in analysis.forms[index]:
-            for pivot, taps in form.items():
-                sizes += [*analysis.spans[pivot], max(map(abs, taps.values()))]
+            for cut_node, taps in form.items():
+                sizes += [*analysis.spans[cut_node], max(map(abs, taps.values()))]
         return max(map(abs, sizes)) >= 1 << (NATIVE_BITS - 1)
 
 
 def _multiples(options: list[Form]) -> tuple[Form, list[int]] | None:
     """A signal and a factor for each option, if they are all multiples of that one signal."""
     terms = [
-        {(pivot, lag): tap for pivot, taps in form.items() for lag, tap in taps.items() if tap}
+        {
+            (cut_node, lag): tap
+            for cut_node, taps in form.items()
+            for lag, tap in taps.items()
+            if tap
+        }
         for form in options
     ]
     signals = {signal for option in terms for signal in option}
     if len(signals) != 1:
         return None
-    ((pivot, lag),) = signals
-    return {pivot: {lag: 1}}, [option.get((pivot, lag), 0) for option in terms]
+    ((cut_node, lag),) = signals
+    return {cut_node: {lag: 1}}, [option.get((cut_node, lag), 0) for option in terms]
 
 
 def _counted(node: Counter, first: int, count: int) -> np.ndarray:

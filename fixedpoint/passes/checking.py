@@ -22,7 +22,7 @@ def _reads(schedule: Schedule) -> Iterator[tuple[str, Read]]:
 
 def _early_reads(schedule: Schedule) -> Iterator[str]:
     """A value of some steps ago is there so many initiation intervals sooner, less its register."""
-    interval = schedule.mapping.spacing
+    interval = schedule.mapping.initiation_interval
     for reader, (node, delay, stage) in _reads(schedule):
         earliest = schedule.stages[node] - max(delay * interval - 1, 0)
         if stage < earliest:
@@ -65,5 +65,5 @@ def _collisions(schedule: Schedule) -> Iterator[str]:
         yield "not every product has one multiplier"
     for group in schedule.multipliers:
         for first, second in combinations(group, 2):
-            if not 0 < abs(stages[first] - stages[second]) < schedule.mapping.spacing:
+            if not 0 < abs(stages[first] - stages[second]) < schedule.mapping.initiation_interval:
                 yield f"nodes {first} and {second} can meet on their multiplier"

@@ -8,7 +8,7 @@ from ..graph.circuit import Clip, Input, Select, Sum, Table
 from ..technology.cost import Cost
 from ..words.formats import split_dyadic
 from .dsp import is_multiplier
-from .registers import LOGIC, carriages
+from .registers import LOGIC, register_chains
 from .schedule import Schedule
 from .timing import has_logic, is_block_ram
 
@@ -40,12 +40,12 @@ def logic_cost(schedule: Schedule) -> Cost:
     analysis, technology = schedule.dsp.analysis, schedule.mapping.technology
     luts = [_luts(schedule, index) for index in range(len(schedule.stages))]
     cost = Cost(sum(luts), flip_flops=schedule.latency)
-    for index, carriage in carriages(schedule).items():
+    for index, chain in register_chains(schedule).items():
         node = analysis.circuit.nodes[index]
         width = analysis.formats[index].bits * node.word_count
         if isinstance(node, Table) and is_block_ram(node):
             cost += technology.rom(width, len(node.words))
-        for register in carriage.registers:
+        for register in chain.registers:
             cost += technology.delay_line(width, max(register.steps, 1))
             if register.source == LOGIC:
                 cost += Cost(paired=min(width, luts[index]))

@@ -14,7 +14,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..adders.graph import AdderGraph
-from ..analysis.linear import expansion_order, find_pivots
+from ..analysis.linear import expansion_order, find_cut_nodes
 from ..graph.circuit import Circuit, Input, Product, Sum, Term
 from ..graph.notation import Graph, Wire
 from ..words.csd import odd_part
@@ -99,10 +99,12 @@ class _Lowering:
         self.spare_steps = spare_steps(circuit)
         self.has_ordered_loops = False
 
-        pivots = find_pivots(circuit)
-        later = dict(zip(sorted(pivots), self.graph.states(len(pivots), delay=0), strict=True))
+        cut_nodes = find_cut_nodes(circuit)
+        later = dict(
+            zip(sorted(cut_nodes), self.graph.states(len(cut_nodes), delay=0), strict=True)
+        )
         self.wires: dict[int, Wire] = dict(later)
-        for index in expansion_order(circuit, pivots):
+        for index in expansion_order(circuit, cut_nodes):
             wire = self._rebuild(index)
             if index in later:
                 later[index].next = Wire(self.graph, wire.operand())

@@ -69,7 +69,8 @@ def _by_taps(analysis: Analysis) -> tuple[int, list[int]]:
     """The same where the graph is woven into the sums, which are therefore multiplied out."""
     forms = [form for node_forms in analysis.forms.values() for form in node_forms]
     sums = [
-        [(pivot, tap) for pivot, taps in f.items() for tap in taps.values() if tap] for f in forms
+        [(cut_node, tap) for cut_node, taps in f.items() for tap in taps.values() if tap]
+        for f in forms
     ]
-    products = {(pivot, odd_part(tap)) for terms in sums for pivot, tap in terms}
+    products = {(cut_node, odd_part(tap)) for terms in sums for cut_node, tap in terms}
     return sum(max(len(terms) - 1, 0) for terms in sums), [odd for _, odd in products]

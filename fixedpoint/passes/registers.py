@@ -28,7 +28,7 @@ class Register(NamedTuple):
 
 
 @dataclass
-class Carriage:
+class RegisterChain:
     """How one node's value travels. Reads are (delay, stage)."""
 
     registers: list[Register] = field(default_factory=list)
@@ -38,29 +38,29 @@ class Carriage:
     early: list[tuple[int, int]] = field(default_factory=list)
 
 
-def carriages(schedule: Schedule) -> dict[int, Carriage]:
+def register_chains(schedule: Schedule) -> dict[int, RegisterChain]:
     """For each node that is read."""
     reads: dict[int, set[tuple[int, int]]] = defaultdict(set)
     for node_reads in (*schedule.operands, schedule.outputs):
         for node, delay, stage in node_reads:
             reads[node].add((delay, stage))
-    return {node: _carriage(schedule, node, wanted) for node, wanted in reads.items()}
+    return {node: _chain(schedule, node, wanted) for node, wanted in reads.items()}
 
 
-def _carriage(schedule: Schedule, node: int, reads: set[tuple[int, int]]) -> Carriage:
-    spacing, made = schedule.mapping.spacing, schedule.stages[node]
-    carriage = Carriage(places={(0, made): LOGIC})
-    registers, places = carriage.registers, carriage.places
+def _chain(schedule: Schedule, node: int, reads: set[tuple[int, int]]) -> RegisterChain:
+    interval, made = schedule.mapping.initiation_interval, schedule.stages[node]
+    chain = RegisterChain(places={(0, made): LOGIC})
+    registers, places = chain.registers, chain.places
     if isinstance(schedule.dsp.nodes[node], Constant):
         places |= {(0, stage): LOGIC for stage in range(schedule.latency + 1)}
-    carriage.early = sorted(read for read in reads if read[0] and read[1] <= made - spacing)
-    reads = reads - places.keys() - set(carriage.early)
+    chain.early = sorted(read for read in reads if read[0] and read[1] <= made - interval)
+    reads = reads - places.keys() - set(chain.early)
 
     def carried(delay: int, stage: int) -> int:
         start = max(known for age, known in places if age == delay and known <= stage)
-        for loaded in range(start, stage, spacing):
+        for loaded in range(start, stage, interval):
             registers.append(Register(places[delay, loaded], loaded, delay))
-            places.update({(delay, loaded + k + 1): len(registers) - 1 for k in range(spacing)})
+            places.update({(delay, loaded + k + 1): len(registers) - 1 for k in range(interval)})
         return places[delay, stage]
 
     if any(delay for delay, _ in reads):
@@ -70,9 +70,9 @@ def _carriage(schedule: Schedule, node: int, reads: set[tuple[int, int]]) -> Car
         for tap in sorted(taps):
             registers.append(Register(source, home, tap, steps=tap - age))
             source, age = len(registers) - 1, tap
-            for k in range(spacing):
+            for k in range(interval):
                 places[tap, home - k] = places[tap - 1, home + 1 + k] = source
     for read in sorted(reads):
         if read not in places:
             carried(*read)
-    return carriage
+    return chain

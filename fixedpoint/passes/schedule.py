@@ -35,7 +35,7 @@ class Mapping:
     #: The clock's period, which then takes the place of `logic_depth`.
     period_ns: float | None = None
     #: Steps come at least this many clocks apart.
-    spacing: int = 1
+    initiation_interval: int = 1
     cuts_loops: bool = False
     #: Whether the inputs come straight out of registers.
     has_registered_inputs: bool = False
@@ -78,7 +78,7 @@ def schedule(
     mapping = mapping or Mapping()
     dsp = DspView(analysis, mapping.technology)
     best = _Scheduler(dsp, logic_depth, mapping, shared_stages=0)
-    if mapping.spacing > 1 and len(dsp.multipliers) > 1:
+    if mapping.initiation_interval > 1 and len(dsp.multipliers) > 1:
         # A shared multiplier has registers before and behind it, unless a loop has no time for all.
         widest = max(_split_stages(dsp.pieces(index)) for index in dsp.multipliers)
         for stages in dict.fromkeys([2 + widest, 2, 1]):
@@ -126,10 +126,10 @@ class _Scheduler:
             [[source for source, delay in edges if not delay] for edges in self.edges]
         )
         #: How many stages before its own each node reads its operands.
-        self.leads = [0] * (self.count + 1)
+        self.inner_stages = [0] * (self.count + 1)
         for index in dsp.multipliers:
             split = _split_stages(dsp.pieces(index)) if self.is_pipelined else 0
-            self.leads[index] = shared_stages or split
+            self.inner_stages[index] = shared_stages or split
 
         loop_gaps = [gap for members in self._loop_members() for gap in self._loop_gaps(members)]
         self.constraints = Constraints(self._lowest_stages())
@@ -139,14 +139,16 @@ class _Scheduler:
 
     def _advances(self) -> list[int]:
         mapping = self.mapping
-        if not (mapping.cuts_loops and mapping.spacing == 1 and self.circuit.has_feedback):
+        if not (
+            mapping.cuts_loops and mapping.initiation_interval == 1 and self.circuit.has_feedback
+        ):
             return advances_for(self.circuit, self._wants_register)
         times = [delay_ns(self.analysis, index, mapping.technology) for index in range(self.count)]
         enough_ns = self.budget if mapping.period_ns else 0
         return balanced_advances(self.circuit, self._wants_register, times, enough_ns)
 
     def _wants_register(self, source: int, reader: int) -> bool:
-        if self.mapping.spacing > 1 or not self.has_logic[reader]:
+        if self.mapping.initiation_interval > 1 or not self.has_logic[reader]:
             return False
         if self.loops[reader] is not None and self.loops[reader] == self.loops[source]:
             return self.mapping.cuts_loops
@@ -182,13 +184,13 @@ class _Scheduler:
         may_use_ram = self.mapping.cuts_loops and not is_direct
         is_early = [may_use_ram and loop is not None for loop in self.loops]
         lowest = [*is_early, not self.mapping.has_registered_outputs]
-        return [lead + early for lead, early in zip(self.leads, lowest, strict=True)]
+        return [inner + early for inner, early in zip(self.inner_stages, lowest, strict=True)]
 
     def _time(self, index: int) -> float:
         """The share of a stage that a node takes, in the unit of `budget`."""
         if index == self.count:
             return math.inf  # The outputs come out of registers.
-        if not self.has_logic[index] or (self.shared_stages and self.leads[index]):
+        if not self.has_logic[index] or (self.shared_stages and self.inner_stages[index]):
             return 0
         if not self.mapping.period_ns:
             return 1
@@ -206,14 +208,14 @@ class _Scheduler:
         #: For each node, the logic that can reach it within a clock, and how long that takes.
         paths: dict[int, dict[int, float]] = {}
         for index in nodes:
-            time, lead = self._time(index), self.leads[index]
+            time, inner = self._time(index), self.inner_stages[index]
             reach = {index: time} if time else {}
             for source, delay in self.edges[index]:
                 for start, before in ({} if delay else paths.get(source, {})).items():
                     if not is_loop and self._in_one_loop(start, index):
                         continue
-                    if lead or math.isinf(time) or (time and before + time > budget):
-                        yield Gap(start, index, 1 + lead)
+                    if inner or math.isinf(time) or (time and before + time > budget):
+                        yield Gap(start, index, 1 + inner)
                     elif math.isfinite(budget) or not reach:  # With no limit, one path is enough.
                         reach[start] = max(reach.get(start, 0), before + time)
             if not is_loop and index < self.count and self.loops[index] is not None:
@@ -225,7 +227,9 @@ class _Scheduler:
         for reader in self.order:
             for source, delay in self.edges[reader]:
                 if not self._in_one_loop(source, reader):
-                    stages = self.leads[reader] + self._extra_registers(source, delay, reader)
+                    stages = self.inner_stages[reader] + self._extra_registers(
+                        source, delay, reader
+                    )
                     yield Gap(source, reader, stages)
         # No node may lie behind the outputs, not even one that is read only after a delay.
         yield from (Gap(index, self.count, 0) for index in range(self.count))
@@ -239,7 +243,7 @@ class _Scheduler:
             return 2
         # A table's way to a multiplier is longer than its own logic suggests.
         is_factor = isinstance(self.circuit.nodes[source], Table) and reader in self.dsp.multipliers
-        if is_factor and self.mapping.period_ns and not delay and not self.leads[reader]:
+        if is_factor and self.mapping.period_ns and not delay and not self.inner_stages[reader]:
             return 1
         # The first block of a chain has no sum to make, but its product passes both registers.
         if self._is_cascade(source, reader) and source not in self.post_adders:
@@ -257,9 +261,9 @@ class _Scheduler:
             if gaps is not None:
                 return gaps
             keeps_sharing = self.shared_stages and budget < total
-            if any(self.leads[index] for index in members) and not keeps_sharing:
+            if any(self.inner_stages[index] for index in members) and not keeps_sharing:
                 for index in members:
-                    self.leads[index] = 0
+                    self.inner_stages[index] = 0
                 return self._loop_gaps(members)
             budget = budget * _LOOSER if self.mapping.period_ns else budget + 1
 
@@ -269,7 +273,7 @@ class _Scheduler:
         may_use_ram = self.mapping.cuts_loops and budget < sum(map(self._time, members))
         for uses_ram in (False, True) if may_use_ram else (False,):
             gaps = cuts + [
-                Gap(source, reader, self.leads[reader] - self._spare_clocks(delay, uses_ram))
+                Gap(source, reader, self.inner_stages[reader] - self._spare_clocks(delay, uses_ram))
                 for reader in members
                 for source, delay in self.edges[reader]
                 if self._in_one_loop(source, reader)
@@ -280,10 +284,10 @@ class _Scheduler:
 
     def _spare_clocks(self, delay: int, uses_ram: bool) -> int:
         """How many stages before the one that makes a value it can be read, `delay` steps later."""
-        spacing = self.mapping.spacing
+        interval = self.mapping.initiation_interval
         if not delay:
             return 0
-        return max(spacing - 1, delay * spacing - 2) if uses_ram else spacing - 1
+        return max(interval - 1, delay * interval - 2) if uses_ram else interval - 1
 
     def _bound_multipliers(self) -> list[list[int]]:
         """Each product joins the first multiplier that has a clock to spare for it. All of one
@@ -292,11 +296,11 @@ class _Scheduler:
             return [[index] for index in self.dsp.multipliers]
         stages = self._stages()
         groups: list[list[int]] = []
-        alone = [[index] for index in self.dsp.multipliers if not self.leads[index]]
-        shared = [index for index in self.dsp.multipliers if self.leads[index]]
+        alone = [[index] for index in self.dsp.multipliers if not self.inner_stages[index]]
+        shared = [index for index in self.dsp.multipliers if self.inner_stages[index]]
         for index in sorted(shared, key=stages.__getitem__):
             for group in groups:
-                if len(group) < self.mapping.spacing and self._joined(group, index):
+                if len(group) < self.mapping.initiation_interval and self._joined(group, index):
                     break
             else:
                 groups.append([index])
@@ -307,7 +311,9 @@ class _Scheduler:
         for place in reversed(range(len(group) + 1)):
             order = [*group[:place], index, *group[place:]]
             gaps = [Gap(order[k], order[k + 1], 1) for k in range(len(group))]
-            if self.constraints.add([*gaps, Gap(order[-1], order[0], 1 - self.mapping.spacing)]):
+            if self.constraints.add(
+                [*gaps, Gap(order[-1], order[0], 1 - self.mapping.initiation_interval)]
+            ):
                 group[:] = order
                 return True
         return False
@@ -318,7 +324,7 @@ class _Scheduler:
             for node, word in zip(self.circuit.nodes, self.analysis.formats, strict=True)
         ]
         reads = [
-            Use(source, reader, self.leads[reader], delay, self._in_one_loop(source, reader))
+            Use(source, reader, self.inner_stages[reader], delay, self._in_one_loop(source, reader))
             for reader, edges in enumerate(self.edges)
             for source, delay in edges
         ]
@@ -327,8 +333,8 @@ class _Scheduler:
     def finished(self) -> Schedule:
         stages = self._stages()
         *operands, outputs = (
-            [Read(source, delay, stage - lead) for source, delay in edges]
-            for edges, stage, lead in zip(self.edges, stages, self.leads, strict=True)
+            [Read(source, delay, stage - inner) for source, delay in edges]
+            for edges, stage, inner in zip(self.edges, stages, self.inner_stages, strict=True)
         )
         return Schedule(
             stages=stages[:-1],
@@ -337,7 +343,7 @@ class _Scheduler:
             outputs=outputs,
             multipliers=self.multipliers,
             shared=frozenset(
-                k for k in self.dsp.multipliers if self.shared_stages and self.leads[k]
+                k for k in self.dsp.multipliers if self.shared_stages and self.inner_stages[k]
             ),
             period_ns=self._period_ns(stages),
             mapping=self.mapping,
@@ -348,7 +354,7 @@ class _Scheduler:
         technology, arrivals = self.mapping.technology, [0.0] * self.count
         for index in filter(self.count.__ne__, self.order):
             for source, delay in self.edges[index]:
-                is_registered = self.shared_stages and self.leads[source]
+                is_registered = self.shared_stages and self.inner_stages[source]
                 if not delay and stages[source] == stages[index] and not is_registered:
                     arrivals[index] = max(arrivals[index], arrivals[source])
             arrivals[index] += delay_ns(self.analysis, index, technology)

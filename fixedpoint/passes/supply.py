@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .folding import Reads, Timetable
+from .time_sharing import Reads, SlotSchedule
 
 #: In place of an operand's number: the input.
 INPUT = -1
@@ -24,10 +24,10 @@ _NEIGHBOURS = 3
 
 
 class Operand(NamedTuple):
-    """`lead` is how many slots ahead of the accumulator its unit works."""
+    """`skew` is how many slots ahead of the accumulator its unit works."""
 
     reads: Reads
-    lead: int
+    skew: int
 
 
 class DelayLine(NamedTuple):
@@ -48,14 +48,16 @@ class Supplier:
     """`backlog` is how many beats may wait at the input. A delay line of up to `cheap_slots` is
     taken even where a RAM would have fewer words."""
 
-    def __init__(self, timetable: Timetable, channels: int, backlog: int, cheap_slots: int) -> None:
-        self.timetable, self.channels = timetable, channels
+    def __init__(
+        self, slot_schedule: SlotSchedule, channels: int, backlog: int, cheap_slots: int
+    ) -> None:
+        self.slot_schedule, self.channels = slot_schedule, channels
         self.backlog, self.cheap_slots = backlog, cheap_slots
-        self.period, self.frames = len(timetable), timetable.frames_per_period
+        self.period, self.frames = len(slot_schedule), slot_schedule.frames_per_period
 
     def supplies(self, operands: Sequence[Operand]) -> dict[int, DelayLine | Window]:
         """For each operand by its number, after the one that is its source."""
-        ages = [np.mean(self.timetable.frames - operand.reads.frames) for operand in operands]
+        ages = [np.mean(self.slot_schedule.frames - operand.reads.frames) for operand in operands]
         found: dict[int, DelayLine | Window] = {}
         for number in np.argsort(ages, kind="stable").tolist():
             operand = operands[number]
@@ -65,7 +67,9 @@ class Supplier:
             windows += filter(None, (self._handed_over(k, s, operand) for k, s in sources.items()))
             window = min(windows, key=lambda window: window.address_bits)
             if self._input_is_held:
-                sources[INPUT] = Operand(operand.reads._replace(frames=self.timetable.frames), 0)
+                sources[INPUT] = Operand(
+                    operand.reads._replace(frames=self.slot_schedule.frames), 0
+                )
             longest = max(1 << window.address_bits, self.cheap_slots)
             lines = [
                 line for k, s in sources.items() if (line := self._line(k, s, operand, longest))
@@ -76,11 +80,11 @@ class Supplier:
     @property
     def _input_is_held(self) -> bool:
         """Whether the input's register has the channel's newest sample in every slot."""
-        takes = self.timetable.new_frames[self.timetable.ends_round]
+        takes = self.slot_schedule.new_frames[self.slot_schedule.ends_round]
         return not self.backlog and (self.channels == 1 or bool(np.all(takes == 1)))
 
     def _from_input(self, operand: Operand) -> Window:
-        oldest = int(np.max(self.timetable.frames - operand.reads.frames))
+        oldest = int(np.max(self.slot_schedule.frames - operand.reads.frames))
         return Window(INPUT, ((oldest + 1) * self.channels + self.backlog).bit_length())
 
     def _times(self, operand: Operand) -> tuple[np.ndarray, np.ndarray]:
@@ -92,9 +96,9 @@ class Supplier:
         self, number: int, source: Operand, operand: Operand, longest: int
     ) -> DelayLine | None:
         (frames, slots), (wanted, wanted_slots) = self._times(source), self._times(operand)
-        round_slots = int(np.argmax(self.timetable.ends_round)) + 1
+        round_slots = int(np.argmax(self.slot_schedule.ends_round)) + 1
         for shift in sorted((wanted_slots[0] - slots[frames == wanted[0]]).tolist()):
-            delay = shift * self.channels + source.lead - operand.lead
+            delay = shift * self.channels + source.skew - operand.skew
             if 0 <= delay <= longest and (self.channels == 1 or shift % round_slots == 0):
                 periods, earlier = np.divmod(np.arange(self.period) - shift, self.period)
                 repeated = source.reads.frames[earlier] + periods * self.frames
@@ -111,7 +115,7 @@ class Supplier:
         np.maximum.at(last, frames, slots)
         wanted = np.unique(frames)
 
-        margin = _HANDOVER_SLOTS + operand.lead - source.lead
+        margin = _HANDOVER_SLOTS + operand.skew - source.skew
         margin = max(margin, 1) if self.channels > 1 else margin
         offered, offered_slots = self._times(source)
         in_time = offered_slots <= first[offered] - margin
@@ -121,7 +125,7 @@ class Supplier:
             return None
 
         # How far apart two frames can be, if one is written while the other is still needed.
-        pace, slack = self.frames / self.period, abs(operand.lead - source.lead) + 1
+        pace, slack = self.frames / self.period, abs(operand.skew - source.skew) + 1
         ahead = wanted - written[wanted] * pace
         newer = ahead.max() + (last[wanted] + slack) * pace - wanted
         distance = math.floor(max(newer.max(), np.ptp(ahead)) + 1e-9)

@@ -1,6 +1,6 @@
 """Unfolding (Parhi and Messerschmitt, 1991): one step of the new circuit does several of the old.
 
-Each node is copied for each lane. A delay of one sample leads to the lane before, or from the first
+Each node is copied for each lane. A delay of one sample skews to the lane before, or from the first
 lane to the last one of the step before. No word changes, and no loop gets any faster.
 """
 

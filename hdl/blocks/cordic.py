@@ -45,7 +45,7 @@ class CordicComponent(BlockComponent, block=Cordic):
         pairs = zip(_Vector._fields, shapes, strict=True)
         return _Vector(*(Signal(s, name=f"{n}_{number}", reset_less=True) for n, s in pairs))
 
-    def _folded(self) -> _Vector:
+    def _in_right_half_plane(self) -> _Vector:
         """The input, turned into the right half-plane."""
         real, imag, *carried = self.inputs
         left, angle_bits = real[-1], self.block.output.words[1].format.bits
@@ -78,7 +78,7 @@ class CordicComponent(BlockComponent, block=Cordic):
         valid = Signal(self.latency)
         with m.If(advance):
             m.d.sync += [
-                *_assigned(vector, self._folded()),
+                *_assigned(vector, self._in_right_half_plane()),
                 valid.eq(Cat(self.s_axis.valid, valid)),
             ]
             for unit in self.block.units:
@@ -88,7 +88,7 @@ class CordicComponent(BlockComponent, block=Cordic):
 
     def _iterated(self, m: Module, advance: Value) -> tuple[_Vector, Value]:
         """No unit is slower than the first, so only that one is ever asked while it is busy."""
-        given, valid = self._folded(), self.s_axis.valid
+        given, valid = self._in_right_half_plane(), self.s_axis.valid
         for unit in self.block.units:
             vector = self._registers(m, unit.start)
             step = Signal(range(len(unit) + 1), name=f"step_{unit.start}")

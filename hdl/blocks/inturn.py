@@ -18,7 +18,7 @@ class MacFirInTurnComponent(BlockComponent, block=MacFirInTurn):
     def __init__(self, block: MacFirInTurn, stalls: bool) -> None:
         super().__init__(block, stalls)
         self._filter = BlockComponent.of(block.real, stalls)
-        imaginary_slots = int(block.real.timetable.places[0]) + 1
+        imaginary_slots = int(block.real.slot_schedule.places[0]) + 1
         self.latency = self._filter.latency + imaginary_slots
         self.bursts, self.burst_clocks = block.rate > 1, 2 * block.real.steps
         self.beats_before_burst = block.input.frame

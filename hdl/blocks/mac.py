@@ -17,10 +17,10 @@ from ...fixedpoint.datapath.blocks.mac import MacFir
 from ...fixedpoint.datapath.streams import Word
 from ...fixedpoint.graph.circuit import Circuit
 from ...fixedpoint.graph.notation import Graph, Wire
-from ...fixedpoint.passes.folding import Unit
 from ...fixedpoint.passes.lowering import Layout, lower
 from ...fixedpoint.passes.schedule import Mapping, schedule
 from ...fixedpoint.passes.supply import Operand, Window
+from ...fixedpoint.passes.time_sharing import Unit
 from ...fixedpoint.words.formats import Format
 from ..circuit.arithmetic import added_or_subtracted
 from ..circuit.pipeline import Pipeline
@@ -42,11 +42,11 @@ class MacFirComponent(BlockComponent, block=MacFir):
 
     def __init__(self, block: MacFir, stalls: bool) -> None:
         super().__init__(block, stalls)
-        timetable, dsp = block.timetable, block.technology.dsp
+        slot_schedule, dsp = block.slot_schedule, block.technology.dsp
         self._switches_sign = any({1, -1} <= set(lane.signs) for lane in block.lane_filters)
         self._chains = bool(dsp and dsp.post_adder_bits and block.knows_taps_early)
         self._operands = self._list_operands()
-        if not all(timetable.has_come(*operand) for operand in self._operands.values()):
+        if not all(slot_schedule.has_come(*operand) for operand in self._operands.values()):
             self._chains = False
             self._operands = self._list_operands()
         #: A block RAM takes a clock to read.
@@ -56,13 +56,13 @@ class MacFirComponent(BlockComponent, block=MacFir):
         mapping = Mapping(block.technology, has_registered_inputs=True)
         self._schedule = schedule(self._analysis, 1, mapping)
         operand_clocks = self._fetch_clocks + 1 + self._switches_sign
-        self.latency = int(timetable.places[0]) + 1 + operand_clocks + self._schedule.latency
+        self.latency = int(slot_schedule.places[0]) + 1 + operand_clocks + self._schedule.latency
         self.always_ready = block.interval == 1
         self.bursts, self.burst_clocks = block.rate > 1, block.steps
         self.beats_before_burst = block.input.frame
 
     @property
-    def _leads(self) -> list[int]:
+    def _skews(self) -> list[int]:
         """How many slots ahead of the accumulator each unit works."""
         return [
             place if self._chains and not unit.shifts else 0
@@ -75,30 +75,34 @@ class MacFirComponent(BlockComponent, block=MacFir):
         supplies = plan_supplies(block, list(self._operands.values())).values()
         width = block.parts * block.input.data[0].format.bits
         sizes = [(width, 1 << s.address_bits) for s in supplies if isinstance(s, Window)]
-        if len(block.timetable) > _LONGEST_LOGIC_TABLE:
-            sizes.append((block.tap_format.bits, len(block.timetable)))
+        if len(block.slot_schedule) > _LONGEST_LOGIC_TABLE:
+            sizes.append((block.tap_format.bits, len(block.slot_schedule)))
         return not all(block.technology.fits_lut_ram(*size) for size in sizes)
 
     def _list_operands(self) -> dict[str, Operand]:
-        timetable, lanes, operands = self.block.timetable, self.block.input.lanes, {}
-        for number, (unit, lead) in enumerate(zip(self.block.assignment, self._leads, strict=True)):
-            steps = timetable.products(unit)
+        slot_schedule, lanes, operands = self.block.slot_schedule, self.block.input.lanes, {}
+        for number, (unit, skew) in enumerate(zip(self.block.assignment, self._skews, strict=True)):
+            steps = slot_schedule.products(unit)
             lags = [step and step.lag for step in steps]
-            operands[f"newer_{number}"] = Operand(timetable.reads(lags, [], lanes), lead)
+            operands[f"newer_{number}"] = Operand(slot_schedule.reads(lags, [], lanes), skew)
             if self.block.folds(unit):
                 # The middle tap has no mirror. Reading its sample keeps the reads in step.
                 is_alone = [step is not None and step.mirror is None for step in steps]
                 lags = [
                     step and (step.lag if step.mirror is None else step.mirror) for step in steps
                 ]
-                operands[f"older_{number}"] = Operand(timetable.reads(lags, is_alone, lanes), lead)
+                operands[f"older_{number}"] = Operand(
+                    slot_schedule.reads(lags, is_alone, lanes), skew
+                )
         return operands
 
     def elaborate(self, platform: object) -> Module:
-        m, block, timetable = Module(), self.block, self.block.timetable
+        m, block, slot_schedule = Module(), self.block, self.block.slot_schedule
         self._m, self._advance = m, self.advance_signal()
         heading(m, "The sequencer, which counts the slots")
-        self._sequencer = sequencer = Sequencer(m, timetable, block.input.frame, max(self._leads))
+        self._sequencer = sequencer = Sequencer(
+            m, slot_schedule, block.input.frame, max(self._skews)
+        )
         intake = paced_intake(m, sequencer, block.backlog, self.s_axis, self._advance)
         taken = self.s_axis.valid & self.s_axis.ready
         is_fetched = self._later(intake.is_running, "is_fetched", self._fetch_clocks, reset=True)
@@ -129,8 +133,8 @@ class MacFirComponent(BlockComponent, block=MacFir):
             word for number, tap in enumerate(taps) for word in self._unit_inputs(number, tap)
         ]
         clocks = self._fetch_clocks + 1 + self._switches_sign
-        for name, place in ("is_first_slot", timetable.places.max()), ("is_last_slot", 0):
-            flag = sequencer.flag(timetable.places == place, 0, f"{name}_now")
+        for name, place in ("is_first_slot", slot_schedule.places.max()), ("is_last_slot", 0):
+            flag = sequencer.flag(slot_schedule.places == place, 0, f"{name}_now")
             operands.append(self._later(flag, name, clocks))
         for word, value in zip(
             self._sidebands, words[len(words) - len(self._sidebands) :], strict=True
@@ -166,10 +170,10 @@ class MacFirComponent(BlockComponent, block=MacFir):
 
     def _built_tap(self, number: int, unit: Unit, selector: Value) -> Value:
         """A unit's tap, or for one that only shifts, the tap's place among `_shifts`."""
-        steps = self.block.timetable.products(unit)
+        steps = self.block.slot_schedule.products(unit)
         taps = [tap for step in steps for tap in self.block.taps_of(step)]
         words = list(map(_shifts(unit).index, taps)) if unit.shifts else taps
-        slot, shape = self._sequencer.slot(self._leads[number]), shape_of(self._tap_format(unit))
+        slot, shape = self._sequencer.slot(self._skews[number]), shape_of(self._tap_format(unit))
         tap = looked_up(
             self._m, words, Cat(selector, slot) if len(selector) else slot, shape, f"taps_{number}"
         )
@@ -190,7 +194,7 @@ class MacFirComponent(BlockComponent, block=MacFir):
             return [self._later(word, f"{word.name}_waits", self._switches_sign) for word in words]
         operand = self._operands[f"older_{number}"]
         is_alone = self._sequencer.flag(
-            operand.reads.is_blank, operand.lead, f"tap_{number}_is_alone"
+            operand.reads.is_blank, operand.skew, f"tap_{number}_is_alone"
         )
         if not isinstance(is_alone, Const):
             is_alone = self._store.fetched(is_alone, f"tap_{number}_has_no_mirror")
@@ -203,8 +207,8 @@ class MacFirComponent(BlockComponent, block=MacFir):
         pairs = list(zip(newer_parts, older_parts, strict=True))
         if not self._switches_sign:
             return [tap, *(sample for pair in pairs for sample in pair)]
-        signs = np.array(self.block.signs)[self.block.timetable.branches]
-        subtracts = self._sequencer.flag(signs < 0, operand.lead, f"unit_{number}_will_subtract")
+        signs = np.array(self.block.signs)[self.block.slot_schedule.branches]
+        subtracts = self._sequencer.flag(signs < 0, operand.skew, f"unit_{number}_will_subtract")
         subtracts = self._later(subtracts, f"unit_{number}_subtracts", self._fetch_clocks + 1)
         shape = shape_of(self._folded_format)
         folded = [
@@ -261,14 +265,18 @@ class MacFirComponent(BlockComponent, block=MacFir):
 
     def _accumulated(self, products: list[Wire], lane: MacFir, is_first: Wire) -> Wire:
         """One word of the output: the units' `products`, summed over its slots."""
-        graph, timetable, word = is_first.graph, self.block.timetable, lane.output.data[0].format
+        graph, slot_schedule, word = (
+            is_first.graph,
+            self.block.slot_schedule,
+            lane.output.data[0].format,
+        )
         chained = lane.units if self._chains else 0
         chain = graph.zero
         for number in reversed(range(chained)):
             chain = (chain.delayed() + products[number]).named(f"cascade_{number}")
         total = graph.total([chain, *products[chained:]]).named("slot_sum")
-        if timetable.places.any():
-            (held,) = graph.states(1, delay=lane.input.frame if timetable.spreads else 1)
+        if slot_schedule.places.any():
+            (held,) = graph.states(1, delay=lane.input.frame if slot_schedule.spreads else 1)
             total = total + is_first.select([held, 0]).named("kept")
             # No partial sum of one output's products is wider than the output.
             held.next = total = total.wrapped(word).named("accumulator")

@@ -24,8 +24,8 @@ class MacFirSwitchedComponent(MacFirComponent, block=MacFirSwitched):
         if not block.backlog:
             return later(m, given, "tap_set", enable=taken)
         heading(m, "The set of taps that came with each waiting beat")
-        channels, timetable = block.input.frame, block.timetable
+        channels, slot_schedule = block.input.frame, block.slot_schedule
         bits = (block.backlog + channels).bit_length()
         ring = Ring(m, "tap_sets", given, 1 << bits, taken, never_collides=False)
-        beats, rise = timetable.frames * channels, timetable.frames_per_period * channels
+        beats, rise = slot_schedule.frames * channels, slot_schedule.frames_per_period * channels
         return ring.now(self._sequencer.tracker(beats, rise, 1, 0, bits, "tap_set_beat"))

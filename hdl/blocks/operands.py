@@ -32,7 +32,7 @@ def plan_supplies(block: MacFir, operands: Sequence[Operand]) -> dict[int, Delay
     """Where each operand gets its samples, on the block's technology."""
     technology = block.technology
     cheap = technology.shift_lut_depth or (technology.lut_ram or [_CHEAP_REGISTERS])[0]
-    return Supplier(block.timetable, block.input.frame, block.backlog, cheap).supplies(operands)
+    return Supplier(block.slot_schedule, block.input.frame, block.backlog, cheap).supplies(operands)
 
 
 class SampleStore:
@@ -93,7 +93,9 @@ class SampleStore:
     def _newest(self, lane: int) -> Value:
         if lane not in self._held:
             name = f"newest_{lane}" if len(self._lanes) > 1 else "newest"
-            is_used_once = len(self._block.timetable) == self._block.timetable.frames_per_period
+            is_used_once = (
+                len(self._block.slot_schedule) == self._block.slot_schedule.frames_per_period
+            )
             enable = self._advance if is_used_once else self._taken
             word = later(self._m, self._lanes[lane], name, enable=enable)
             self._held[lane] = self.fetched(word, f"{name}_fetched")
@@ -104,8 +106,8 @@ class SampleStore:
         lane = self._lanes[self._operands[number].reads.lane]
         word, place, writes = lane, self._written, self._taken
         if window.writes is not None:
-            lead = self._operands[window.source].lead
-            hands_over = self._sequencer.flag(window.writes, lead, f"{name}_is_due")
+            skew = self._operands[window.source].skew
+            hands_over = self._sequencer.flag(window.writes, skew, f"{name}_is_due")
             word = self._words[window.source].word
             place = self.fetched(self._beat_number(window.source)[:bits], f"{name}_next_beat")
             writes = self._delays.step & self.fetched(hands_over, f"{name}_takes")
@@ -127,13 +129,13 @@ class SampleStore:
         if number not in self._beat_numbers:
             operand, channels = self._operands[number], self._block.input.frame
             beats = operand.reads.frames * channels
-            rise = self._block.timetable.frames_per_period * channels
+            rise = self._block.slot_schedule.frames_per_period * channels
             # It moves to and fro within a quarter of its range, so its top two bits tell its age.
             swing = int(np.ptp(beats)) + rise + channels - 1
             bits = max(int(-beats.min()).bit_length() + 1, (swing - 1).bit_length() + 2)
             name = f"{self._names[number]}_beat"
             self._beat_numbers[number] = self._sequencer.tracker(
-                beats, rise, 1, operand.lead, max(bits, self._widest_address(number)), name
+                beats, rise, 1, operand.skew, max(bits, self._widest_address(number)), name
             )
         return self._beat_numbers[number]
 

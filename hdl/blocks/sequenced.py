@@ -80,8 +80,8 @@ class _Machine:
         self._state, self._coefficient = program.words(analysis)
         self._products = [product for step in program.instructions for product in step.products]
         self._bases, self._size = {}, 0
-        for pivot, length in program.history_lengths.items():
-            self._bases[pivot] = self._size
+        for cut_node, length in program.history_lengths.items():
+            self._bases[cut_node] = self._size
             self._size += length
         heading(m, f"Multiply-accumulate machine {number}")
 
@@ -89,7 +89,7 @@ class _Machine:
         """The last one does nothing, and is where the machine rests."""
         program, scale = self._program, 2**self._coefficient.fraction_bits
         controls = [_Control() for _ in range(program.length + 1)]
-        for number, (pivot, products, issues) in enumerate(program.instructions, start=1):
+        for number, (cut_node, products, issues) in enumerate(program.instructions, start=1):
             for (source, lag, coefficient), clock in zip(products, issues, strict=True):
                 if not lag and source in program.takes:
                     controls[clock + 1].source = 1 + program.takes.index(source)
@@ -99,7 +99,7 @@ class _Machine:
                 controls[clock + 2].coefficient = int(coefficient * scale)
             controls[issues[0] + 3].clear = 1
             controls[issues[-1] + 4].result = number
-            controls[issues[-1] + 4].write = self._bases[pivot]
+            controls[issues[-1] + 4].write = self._bases[cut_node]
         return controls
 
     def _register(self, role: str, shape: Shape | range | int, *, reset: bool = False) -> Signal:
@@ -127,9 +127,9 @@ class _Machine:
         """From the words that it takes and the pulse that marks them, to those that it hands on."""
         m, program, advance = self._m, self._program, self._advance
         control, is_busy, is_done = self._fetch(starts)
-        held = {pivot: self._word(f"input_{pivot}", pivot) for pivot in program.takes}
+        held = {cut_node: self._word(f"input_{cut_node}", cut_node) for cut_node in program.takes}
         with m.If(advance & starts):
-            m.d.sync += [register.eq(given[pivot]) for pivot, register in held.items()]
+            m.d.sync += [register.eq(given[cut_node]) for cut_node, register in held.items()]
 
         word, oldest = shape_of(self._state), max(product.lag for product in self._products)
         states = ram(
@@ -154,29 +154,31 @@ class _Machine:
             m.d.sync += product.eq(multiplied)
             m.d.sync += total.eq(Mux(control.clear, 0, total) + product)
 
-        results = {step.pivot: self._result(step.pivot, total) for step in program.instructions}
+        results = {
+            step.cut_node: self._result(step.cut_node, total) for step in program.instructions
+        }
         options = self._aligned(results)
         m.d.comb += write.data.eq(selected(control.result, [options[0], *options]))
         m.d.comb += write.addr.eq(control.write + origin)
         m.d.comb += write.en.eq(advance & is_busy & control.result.any())
         handed_on: dict[int, Value] = dict(held)
-        for number, pivot in enumerate(results, start=1):
-            if pivot in program.gives and pivot not in held:
-                handed_on[pivot] = kept = self._word(f"output_{pivot}", pivot)
+        for number, cut_node in enumerate(results, start=1):
+            if cut_node in program.gives and cut_node not in held:
+                handed_on[cut_node] = kept = self._word(f"output_{cut_node}", cut_node)
                 with m.If(advance & (control.result == number)):
-                    m.d.sync += kept.eq(results[pivot])
-        return {pivot: handed_on[pivot] for pivot in program.gives}, is_done
+                    m.d.sync += kept.eq(results[cut_node])
+        return {cut_node: handed_on[cut_node] for cut_node in program.gives}, is_done
 
-    def _word(self, role: str, pivot: int) -> Signal:
-        return self._register(role, shape_of(self._analysis.formats[pivot]))
+    def _word(self, role: str, cut_node: int) -> Signal:
+        return self._register(role, shape_of(self._analysis.formats[cut_node]))
 
-    def _result(self, pivot: int, total: Value) -> Value:
-        """The accumulator as the word of one pivot."""
-        node, word = self._analysis.circuit.nodes[pivot], self._analysis.formats[pivot]
+    def _result(self, cut_node: int, total: Value) -> Value:
+        """The accumulator as the word of one cut node."""
+        node, word = self._analysis.circuit.nodes[cut_node], self._analysis.formats[cut_node]
         dropped = self._state.fraction_bits + self._coefficient.fraction_bits - word.fraction_bits
         value = rounded(total, dropped, node.mode if isinstance(node, Round) else "floor")
         if isinstance(node, Clip):
-            value = saturated(value, *self._analysis.raw_limits(pivot))
+            value = saturated(value, *self._analysis.raw_limits(cut_node))
         return resized(value, shape_of(word))
 
     def _aligned(self, values: dict[int, Value]) -> list[Value]:
@@ -184,6 +186,8 @@ class _Machine:
         used = {product.source for product in self._products} | self._bases.keys()
         point, formats = self._state.fraction_bits, self._analysis.formats
         return [
-            value.shift_left(point - formats[pivot].fraction_bits) if pivot in used else Const(0)
-            for pivot, value in values.items()
+            value.shift_left(point - formats[cut_node].fraction_bits)
+            if cut_node in used
+            else Const(0)
+            for cut_node, value in values.items()
         ]

@@ -39,7 +39,7 @@ class LoadableTaps:
             m.submodules[f"taps_{number}"] = memory
             self._memories.append(memory)
 
-        places = block.timetable.branches * block.steps + block.timetable.places
+        places = block.slot_schedule.branches * block.steps + block.slot_schedule.places
         place = sequencer.tracker(places, 0, 0, 0, self._size.bit_length(), "tap_place")
         address = self._bank(intake) + place.as_unsigned()
         self.taps: list[Value] = []

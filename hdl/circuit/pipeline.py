@@ -15,7 +15,7 @@ from amaranth.lib.memory import Memory
 
 from ...fixedpoint.analysis.ranges import Analysis
 from ...fixedpoint.graph.circuit import Clip, Constant, Counter, Less, Round, Select, Sum, Table
-from ...fixedpoint.passes.registers import LOGIC, Carriage, carriages
+from ...fixedpoint.passes.registers import LOGIC, RegisterChain, register_chains
 from ...fixedpoint.passes.schedule import Read, Schedule
 from ...fixedpoint.words.formats import split_dyadic
 from ..labels import HEADING, heading, noted
@@ -55,7 +55,7 @@ class Pipeline:
         self._nodes, self._names = analysis.circuit.nodes, node_names(analysis.circuit)
         self._titles = stage_titles(schedule, title)
         self._pairs, self._low_zeros = Pairs(analysis), schedule.dsp.low_zeros()
-        if schedule.mapping.spacing > 1:
+        if schedule.mapping.initiation_interval > 1:
             self._low_zeros, inverts = {}, False
         self._make_stages(valid, title.lower().replace(" ", "_"))
 
@@ -63,8 +63,8 @@ class Pipeline:
         self._registers: list[Copy] = []
         self._free_rom_ports: dict[tuple[int, ...], Memory] = {}
         self._copies: dict[Read, Copy] = {}
-        for index, carriage in carriages(schedule).items():
-            self._carry(index, carriage)
+        for index, chain in register_chains(schedule).items():
+            self._carry(index, chain)
         self._operands = [[self._copies[read] for read in reads] for reads in schedule.operands]
         self._protect_pre_adders()
         if inverts:
@@ -93,7 +93,7 @@ class Pipeline:
             name = f"{prefix}_{stage + 1}"
             step = Signal(name=f"{name}_takes")
             m.d.comb += step.eq(flag & self._advance)
-            is_late = stage >= mapping.spacing
+            is_late = stage >= mapping.initiation_interval
             self._delays.append(
                 Delays(m, step, name, title, mapping.technology, is_read_late=is_late)
             )
@@ -102,13 +102,13 @@ class Pipeline:
         shape = self._pairs.shape(index)
         return Shape(shape.width + self._low_zeros.get(index, 0), shape.signed)
 
-    def _carry(self, index: int, carriage: Carriage) -> None:
+    def _carry(self, index: int, chain: RegisterChain) -> None:
         """Make the registers between a node and its readers. The first takes the node's name."""
         node, name, shape = self._nodes[index], self._names[index], self._shape(index)
         is_constant = isinstance(node, Constant)
         logic = Const(split_dyadic(node.value)[0], shape) if is_constant else self._results[index]
         copies = {LOGIC: Copy(logic)}
-        for number, (source, stage, delay, steps) in enumerate(carriage.registers):
+        for number, (source, stage, delay, steps) in enumerate(chain.registers):
             suffix = (f"_z{delay}" if delay else "") + ("" if steps else f"_s{stage + 1}")
             label, delays = name + suffix if number or steps > 1 else name, self._delays[stage]
             if steps:
@@ -117,14 +117,14 @@ class Pipeline:
                 signal = delays.signal(shape, label, reset_less=True)
             copies[number] = Copy(signal, copies[source], delays, stage, steps)
             self._registers.append(copies[number])
-        if carriage.registers:
+        if chain.registers:
             self._results[index].name = f"{name}_next"
-        for (delay, stage), number in carriage.places.items():
+        for (delay, stage), number in chain.places.items():
             self._copies[Read(index, delay, stage)] = copies[number]
-        if carriage.early:
-            depth, writer = max(carriage.early)[0], self._delays[self._schedule.stages[index]]
+        if chain.early:
+            depth, writer = max(chain.early)[0], self._delays[self._schedule.stages[index]]
             history = History(self._m, logic, name, depth, writer)
-            for delay, stage in carriage.early:
+            for delay, stage in chain.early:
                 word = history.read(delay, self._delays[stage - 1], f"{name}_z{delay}")
                 self._copies[Read(index, delay, stage)] = Copy(word)
 
@@ -152,7 +152,7 @@ class Pipeline:
                 delays.follow(
                     copy.signal, value, copy.steps, inverted=copy.inverted, gated=copy.gated
                 )
-            elif self._schedule.mapping.spacing > 1:
+            elif self._schedule.mapping.initiation_interval > 1:
                 delays.on_step(copy.signal.eq(value))
             else:
                 moves.append(copy.signal.eq(~value if copy.inverted else value))

@@ -28,7 +28,7 @@ from ...planning.assembly import Signal, datapath, flow, input_stream
 from ...search.rounding import to_significant
 from ...spec.mixing import alias_notes
 from . import exhibits
-from .planning import (
+from .approximation import (
     float_prototypes,
     float_tuning,
     free_scale,

@@ -18,8 +18,8 @@ from ...measures.mask import Band, Mask, Response, cascaded, share_of_tolerance
 from ...measures.plots import alias_plot, magnitude_plots
 from ...parts.tones import tone_plot
 from ...planning.outlook import narrow_port_bits
-from .planning import chain_spec
 from .spec import ConverterSpec
+from .stages import chain_spec
 
 #: For the report's tone: a variable centre in units of the high rate's Nyquist frequency, and the
 #: tone's place in the passband. Neither has a short period.

@@ -21,8 +21,8 @@ from ...measures.findings import Check, Exhibit
 from ...measures.mask import Response
 from ...measures.plots import magnitude_plots
 from ...planning.assembly import datapath, flow, on_each_part
+from .approximation import THROUGH
 from .exhibits import PulseTrial, pulse_plots, pulse_trial, sensor_plot
-from .planning import THROUGH
 from .spec import CorrectionSpec
 from .structure import taps_then_sections
 

@@ -12,7 +12,7 @@ from ...spec.arrays import Matrix
 from ...spec.keys import Section, Spec
 from ...spec.limits import refuse_for_recursive
 from ...spec.units import Frequency
-from .planning import inverse_filter
+from .approximation import inverse_filter
 from .sensor import Sensor
 
 

@@ -21,8 +21,8 @@ from ...measures.findings import Check, Exhibit, WarningNote
 from ...measures.plots import impulse_plot
 from ...planning.assembly import datapath, flow, on_each_part
 from . import exhibits
+from .approximation import VariablePlan, fixed_allpass, tunable_allpass, wide_band
 from .feedback import pole_radii
-from .planning import VariablePlan, fixed_allpass, tunable_allpass, wide_band
 from .sections import Allpass, cascade_delay, cascade_sos
 from .spec import FractionalDelaySpec
 from .structure import allpass_cascade, variable_block

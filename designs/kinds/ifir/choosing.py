@@ -12,8 +12,8 @@ from ...fir.quantize import design_taps, tap_search
 from ...fir.targets import Amplified, BandTarget
 from ...planning.outlook import price_of
 from ...spec.limits import most_taps
+from .approximation import JointFit, cascade_plans
 from .masking import Masking, masking_plans
-from .planning import JointFit, cascade_plans
 from .spec import IfirSpec
 from .stage import IfirForm, IfirStage, equivalent_taps
 from .stretches import complement_of

@@ -38,20 +38,20 @@ from ...measures.mask import Magnitude
 from ...planning.assembly import datapath, flow, on_each_part
 from ...planning.outlook import fills_dsp_blocks
 from . import loadable
-from .exhibits import (
-    section_facts,
-    sections_table,
-    sensitivities_table,
-    structures_table,
-    switched_current_table,
-)
-from .planning import (
+from .approximation import (
     Estimates,
     float_designs,
     integer_sos,
     lattice_adders,
     structure_choices,
     targets_for,
+)
+from .exhibits import (
+    section_facts,
+    sections_table,
+    sensitivities_table,
+    structures_table,
+    switched_current_table,
 )
 from .prototype import analog_notes, with_analog
 from .spec import IirSpec

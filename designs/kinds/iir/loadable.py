@@ -23,7 +23,7 @@ from ...iir.targets import Nearness, SosTarget
 from ...measures.findings import Check, Exhibit, with_ideal
 from ...measures.mask import Magnitude
 from ...planning.assembly import datapath, flow
-from .planning import float_designs
+from .approximation import float_designs
 from .sizing import HIGHEST_Q, empty_cascade, loaded, proven, sos_of
 from .spec import IirSpec
 

@@ -19,7 +19,7 @@ from .nthband import with_exact_gain
 from .quantize import choose_stages
 from .spec import LwdSpec
 from .stage import (
-    Stage,
+    LatticeStage,
     all_gammas,
     cascade_sos,
     coefficient_adders,
@@ -37,10 +37,10 @@ class Lwd(Design, tag="lwd"):
     if TYPE_CHECKING:
         spec: LwdSpec
 
-    ideal_stages: tuple[Stage, ...]
-    stages: tuple[Stage, ...]
+    ideal_stages: tuple[LatticeStage, ...]
+    stages: tuple[LatticeStage, ...]
 
-    def _through(self, stages: tuple[Stage, ...], x: np.ndarray) -> np.ndarray:
+    def _through(self, stages: tuple[LatticeStage, ...], x: np.ndarray) -> np.ndarray:
         wide = self.datapath.output.data[0].format.bits > 20
         if self.spec.filter.interpolate > 1:
             for stage in stages[::-1]:

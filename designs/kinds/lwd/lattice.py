@@ -15,15 +15,23 @@ from ...iir.response import LEAST_POLE_DISTANCE, grid, pole_radius, poles, power
 from ...measures.findings import Check
 from ...measures.mask import Band, Mask
 from ...search.region import Price, Region, RegionSearch, roundings_apart
-from .stage import Branch, Gammas, Stage, all_gammas, branch_sos, cascade_response, with_gammas
+from .stage import (
+    Branch,
+    Gammas,
+    LatticeStage,
+    all_gammas,
+    branch_sos,
+    cascade_response,
+    with_gammas,
+)
 
-Stages = tuple[Stage, ...]
+Stages = tuple[LatticeStage, ...]
 HIGHEST_ORDER = 30
 #: The most of its tolerances that a float design may use.
 ROOM = 0.97
 
 
-def stage_from(classical: Classical, prototype: np.ndarray) -> Stage:
+def stage_from(classical: Classical, prototype: np.ndarray) -> LatticeStage:
     """An odd number of analog low-pass poles, moved to the bands, as two allpasses: by rising Q
     they go to each in turn (Gazsi, 1985)."""
     upper = [pole for pole in prototype if pole.imag > -1e-9 * abs(pole)]
@@ -41,18 +49,18 @@ def stage_from(classical: Classical, prototype: np.ndarray) -> Stage:
 
     branches = branch(upper[0::2]), branch(upper[1::2])
     edge = np.array([classical.mask.passbands[0].low])
-    options = (Stage(branches, sign) for sign in (1, -1))
+    options = (LatticeStage(branches, sign) for sign in (1, -1))
     return max(options, key=lambda stage: abs(stage.response(edge)[0]))
 
 
-def _poles(stages: Sequence[Stage]) -> np.ndarray:
+def _poles(stages: Sequence[LatticeStage]) -> np.ndarray:
     return np.concatenate([poles(branch_sos(b)) for stage in stages for b in stage.branches])
 
 
 class _Phases:
     """The branches' phases for a batch of coefficients, which give both magnitude and phase."""
 
-    def __init__(self, stages: Sequence[Stage], frequencies: np.ndarray) -> None:
+    def __init__(self, stages: Sequence[LatticeStage], frequencies: np.ndarray) -> None:
         sections = [
             (number, side, len(gammas))
             for number, stage in enumerate(stages)
@@ -99,7 +107,7 @@ class PhaseFit(NamedTuple):
     delay_samples: float
 
 
-def phase_fit(stages: Sequence[Stage], mask: Mask) -> PhaseFit:
+def phase_fit(stages: Sequence[LatticeStage], mask: Mask) -> PhaseFit:
     """The straight line goes through the phase at 0 or at Nyquist, if the passband has one."""
     band = mask.passbands[0]
     frequencies = grid(_poles(stages), 2048, band.low, band.high)
@@ -126,7 +134,7 @@ class LatticeRequirements:
     mask: Mask
     phase_error_degrees: float | None = None
 
-    def checks(self, stages: Sequence[Stage]) -> list[Check]:
+    def checks(self, stages: Sequence[LatticeStage]) -> list[Check]:
         """Measured on a dense grid."""
         checks = self.mask.checks(self.mask.response(lambda f: cascade_response(stages, f)))
         if self.phase_error_degrees:
@@ -134,7 +142,7 @@ class LatticeRequirements:
             checks.append(Check("Phase error", error, self.phase_error_degrees, "degrees"))
         return checks
 
-    def met_by(self, stages: Sequence[Stage]) -> bool:
+    def met_by(self, stages: Sequence[LatticeStage]) -> bool:
         """Whether the stages are stable, and pass every check."""
         radius = max(pole_radius(branch_sos(b)) for stage in stages for b in stage.branches)
         return radius < 1 - LEAST_POLE_DISTANCE and all(c.passed for c in self.checks(stages))
@@ -224,7 +232,7 @@ def _even_poles(degree: int, top: float) -> np.ndarray:
     return top * (1j * places - 1.2 * places[1] * np.sqrt(1 - 0.96 * places**3))
 
 
-def _set_apart(stage: Stage, count: int) -> Stages:
+def _set_apart(stage: LatticeStage, count: int) -> Stages:
     """Copies that differ a little: from equal ones, an optimizer could not tell which to move."""
     gammas = np.array(stage.gammas)
     shifts = (np.arange(count) - (count - 1) / 2) * 0.02 / count

@@ -18,7 +18,7 @@ from ....fixedpoint.words.csd import csd_weight
 from ...measures.mask import Band, Mask
 from ...search.region import Price, Region, RegionSearch
 from .lattice import ROOM, Stages, cheapest_gammas, closeness
-from .stage import Stage, cascade_response, with_gammas
+from .stage import LatticeStage, cascade_response, with_gammas
 
 #: The most sections in one branch.
 _LONGEST_BRANCH = 8
@@ -74,15 +74,15 @@ class NextStage:
         middle = 10 ** (-self.mask.bands[0].db / 40)
         return frequencies, before.max(axis=0) / (stopband.tolerance * middle)
 
-    def _weighted(self, stage: Stage, count: int) -> WeightedStopband:
+    def _weighted(self, stage: LatticeStage, count: int) -> WeightedStopband:
         return WeightedStopband(stage, *self._grid(count))
 
-    def _layout(self, sizes: np.ndarray) -> Stage:
+    def _layout(self, sizes: np.ndarray) -> LatticeStage:
         """By rising size, the poles go to each branch in turn."""
         branches = (
             tuple((-size,) for size in sizes[n :: self.factor].tolist()) for n in range(self.factor)
         )
-        return Stage(tuple(branches), factor=self.factor, gain=1 / self.factor)
+        return LatticeStage(tuple(branches), factor=self.factor, gain=1 / self.factor)
 
     def float_designs(self) -> Iterator[Stages]:
         """This stage alone, with room for quantization, by rising order."""
@@ -116,7 +116,7 @@ class NextStage:
 class WeightedStopband:
     """A stage's stopband response over what it may be, for a batch of coefficients."""
 
-    def __init__(self, stage: Stage, frequencies: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(self, stage: LatticeStage, frequencies: np.ndarray, weights: np.ndarray) -> None:
         self._delay = np.exp(-1j * np.pi * frequencies * stage.factor)
         turns = np.exp(-1j * np.pi * np.outer(np.arange(stage.factor), frequencies))
         self._turns = turns * weights / stage.factor
@@ -147,7 +147,7 @@ class WeightedStopband:
         return Region(errors, start)
 
 
-def with_exact_gain(stage: Stage, free: bool) -> Stage:
+def with_exact_gain(stage: LatticeStage, free: bool) -> LatticeStage:
     """1/N as a binary fraction: within 0.1%, or the power of two below it if the gain is free."""
     gain = 1 / stage.factor
     if free:

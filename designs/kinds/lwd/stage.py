@@ -59,7 +59,7 @@ def _product(polynomials: Sequence[Sequence[float] | np.ndarray]) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Stage:
+class LatticeStage:
     """H = gain·(A0 + sign·A1) or, where it changes the rate N times, gain·Σ z^-n An(z^N)."""
 
     branches: tuple[Branch, ...]
@@ -72,7 +72,7 @@ class Stage:
         """Every adaptor's coefficient, branch by branch."""
         return [gamma for branch in self.branches for gammas in branch for gamma in gammas]
 
-    def taking(self, values: Iterator[float]) -> Stage:
+    def taking(self, values: Iterator[float]) -> LatticeStage:
         """This stage with the next of `values` for its coefficients."""
         branches = tuple(
             tuple(tuple(next(values) for _ in gammas) for gammas in branch)
@@ -154,18 +154,18 @@ def nth_roots(values: np.ndarray, count: int) -> np.ndarray:
     return np.outer(values.astype(complex) ** (1 / count), turns).ravel()
 
 
-def all_gammas(stages: Sequence[Stage]) -> list[float]:
+def all_gammas(stages: Sequence[LatticeStage]) -> list[float]:
     """Every adaptor's coefficient, stage by stage."""
     return [gamma for stage in stages for gamma in stage.gammas]
 
 
-def with_gammas(stages: Sequence[Stage], values: np.ndarray) -> tuple[Stage, ...]:
+def with_gammas(stages: Sequence[LatticeStage], values: np.ndarray) -> tuple[LatticeStage, ...]:
     """The stages with other coefficients, in the order of `all_gammas`."""
     source = iter(values.tolist())
     return tuple(stage.taking(source) for stage in stages)
 
 
-def cascade_response(stages: Sequence[Stage], frequencies: np.ndarray) -> np.ndarray:
+def cascade_response(stages: Sequence[LatticeStage], frequencies: np.ndarray) -> np.ndarray:
     """Of the single filter at the highest rate that equals the stages, the fastest first."""
     total = np.ones(len(frequencies), complex)
     for stage in stages:
@@ -173,7 +173,7 @@ def cascade_response(stages: Sequence[Stage], frequencies: np.ndarray) -> np.nda
     return total
 
 
-def cascade_sos(stages: Sequence[Stage]) -> np.ndarray:
+def cascade_sos(stages: Sequence[LatticeStage]) -> np.ndarray:
     """The same filter as second-order sections."""
     parts, spread = [], 1
     for stage in stages:

@@ -23,10 +23,10 @@ from ...planning.assembly import (
     on_each_part,
 )
 from .spec import LwdSpec
-from .stage import Stage, branch_sos
+from .stage import LatticeStage, branch_sos
 
 
-def _decimator(stage: Stage) -> Structure:
+def _decimator(stage: LatticeStage) -> Structure:
     def structure(lanes: Sequence[Signal]) -> Signal:
         if wires := [lane for lane in lanes if isinstance(lane, Wire)]:
             return stage.decimated(wires)
@@ -36,7 +36,7 @@ def _decimator(stage: Stage) -> Structure:
     return structure
 
 
-def _interpolator(stage: Stage) -> Structure:
+def _interpolator(stage: LatticeStage) -> Structure:
     def structure(x: Signal) -> list[Signal]:
         if isinstance(x, Wire):
             return [*stage.interpolated(x)]
@@ -45,13 +45,13 @@ def _interpolator(stage: Stage) -> Structure:
     return structure
 
 
-def _error_gain(stage: Stage, decimates: bool) -> float:
+def _error_gain(stage: LatticeStage, decimates: bool) -> float:
     """The most by which the stage magnifies an error at its input."""
     gains = [worst_case_gain(branch_sos(branch)) for branch in stage.branches]
     return stage.gain * sum(gains) if decimates else max(gains)
 
 
-def lattice_datapath(spec: LwdSpec, stages: Sequence[Stage]) -> Datapath:
+def lattice_datapath(spec: LwdSpec, stages: Sequence[LatticeStage]) -> Datapath:
     """The core. The stages of a rate change are listed from the highest rate down."""
     if spec.factor == 1:
 

@@ -16,8 +16,8 @@ from ...parts.oscillator import angle_format
 from ...parts.tones import tone_plot
 from ...planning.assembly import datapath
 from ...spec.mixing import alias_notes
+from .oscillators import choose_oscillator, worst_sfdr_db
 from .phasors import CordicTurn, Cycle, QuarterWave
-from .planning import choose_oscillator, worst_sfdr_db
 from .spec import MixerSpec
 from .structure import mixer_blocks, tuning_word
 

@@ -21,9 +21,9 @@ from ...measures.findings import Check, Curve, Exhibit, Limit, Plot, Table, Warn
 from ...measures.mask import fir_response
 from ...measures.plots import impulse_plot
 from ...planning.assembly import datapath
+from .approximation import Lowpass, lowpass_for
 from .compliance import QUANTITIES, ComplianceResults, Suite, worst
 from .forecast import STOPBAND_DB, forecast_for
-from .planning import Lowpass, lowpass_for
 from .quantize import TapRounder
 from .rates import MAGNITUDE_RANGE, delay_samples
 from .spec import PmuSpec

@@ -18,7 +18,7 @@ from ...measures.mask import Magnitude, fir_response
 from ...measures.plots import impulse_plot, magnitude_plots
 from ...parts.words import peak_of
 from ...planning.assembly import Flow, datapath, flow, input_stream, on_each_part
-from .planning import departure, harmonic_weights, limit_checks, quantized_components
+from .approximation import departure, harmonic_weights, limit_checks, quantized_components
 from .spec import RecursiveFirSpec
 from .structure import Damped, Harmonics, bits_for, damped_taps, harmonic_taps, mixer
 

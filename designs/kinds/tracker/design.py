@@ -18,7 +18,7 @@ from ...measures.findings import Check, Curve, Exhibit, Plot, Table, response_er
 from ...measures.mask import Response
 from ...measures.plots import magnitude_plots
 from ...planning.assembly import datapath, flow, on_each_part
-from .planning import departure, kalman_observer, quantized_observer
+from .approximation import departure, kalman_observer, quantized_observer
 from .spec import TrackerSpec
 from .structure import Observer
 

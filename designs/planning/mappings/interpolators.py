@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ....fixedpoint.datapath.blocks.abreast import MacFirAbreast
 from ....fixedpoint.datapath.blocks.circuit import ArguedBound
 from ....fixedpoint.datapath.blocks.commutators import Scatter
 from ....fixedpoint.datapath.blocks.mac import MacFir
+from ....fixedpoint.datapath.blocks.per_branch import MacFirPerBranch
 from ....fixedpoint.datapath.blocks.reorder import Reorder
 from ....fixedpoint.datapath.datapath import Block
 from ....fixedpoint.datapath.streams import Stream
@@ -61,7 +61,7 @@ def side_by_side(mac: MacFir, resources: Resources) -> list[Block] | None:
         return None
     halves, others = _paired(mac)
     clocks = max(resources.clocks, mac.up)
-    plain, paired = MacFirAbreast.like(mac, clocks), MacFirAbreast.like(halves, clocks)
+    plain, paired = MacFirPerBranch.like(mac, clocks), MacFirPerBranch.like(halves, clocks)
     scatter = Scatter.of(plain.output)
     has_idle_lane = not all(any(branch.taps) for branch in paired.lane_filters)
     if has_idle_lane or plain.dsp_blocks <= paired.dsp_blocks:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import BadInput
 from ...model.convolver import Convolver
-from ...passes.folding import Step, Timetable, Unit, assigned, folded_steps
+from ...passes.time_sharing import SlotSchedule, Step, Unit, assigned, folded_steps
 from ...technology.cost import Cost
 from ...words.formats import Format
 from ..datapath import Block, Model
@@ -194,18 +194,18 @@ class MacFir(Block, tag="mac-fir"):
         return sum(not unit.shifts for unit in self.assignment)
 
     @cached_property
-    def timetable(self) -> Timetable:
+    def slot_schedule(self) -> SlotSchedule:
         beats = self.down // self.input.lanes
         is_plain_decimator = self.up == 1 < beats and self.at_floor and not self.reload_bits
         spreads = is_plain_decimator and (self.input.frame == 1 or self.steps <= beats)
-        return Timetable(self.up, beats, self.steps, spreads)
+        return SlotSchedule(self.up, beats, self.steps, spreads)
 
     @property
     def backlog(self) -> int:
         """How many input beats may wait. With none, each beat's work is done before the next."""
-        timetable, channels = self.timetable, self.input.frame
-        one_beat_a_period = timetable.frames_per_period == channels == 1
-        has_even_work = self.rate == 1 or timetable.spreads or one_beat_a_period
+        slot_schedule, channels = self.slot_schedule, self.input.frame
+        one_beat_a_period = slot_schedule.frames_per_period == channels == 1
+        has_even_work = self.rate == 1 or slot_schedule.spreads or one_beat_a_period
         # A design that was stored without `at_floor` has no queue before it, and evens out bursts
         # by itself, unless it has sidebands or takes a beat on every clock.
         has_sidebands = len(self.input.fields) > 1
@@ -236,7 +236,9 @@ class MacFir(Block, tag="mac-fir"):
     def output_interval(self, input_interval: int) -> int:
         if self.backlog or self.rate > 1:
             return self.steps if self.rate != 1 else max(input_interval, self.steps)
-        return input_interval * (1 if self.input.frame > 1 else self.timetable.frames_per_period)
+        return input_interval * (
+            1 if self.input.frame > 1 else self.slot_schedule.frames_per_period
+        )
 
     @property
     def memory(self) -> int:
@@ -280,9 +282,9 @@ class MacFir(Block, tag="mac-fir"):
         for unit in self.assignment:
             tap_bits = self.unit_format(unit).bits
             if self.reload_bits:
-                cost += technology.ram(tap_bits, 3 * len(self.timetable))
+                cost += technology.ram(tap_bits, 3 * len(self.slot_schedule))
             else:
-                cost += technology.rom(tap_bits, len(self.timetable))
+                cost += technology.rom(tap_bits, len(self.slot_schedule))
             if unit.shifts or not (dsp and dsp.post_adder_bits):
                 sums = x.bits * self.folds(unit) + x.bits + tap_bits
                 cost += Cost.registered(sums, 2 * sums) * self.parts

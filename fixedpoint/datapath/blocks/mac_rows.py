@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...passes.folding import Step, Timetable, Unit
+from ...passes.time_sharing import SlotSchedule, Step, Unit
 from ...technology.cost import Cost
 from ...words.formats import Format
 from ..datapath import Model
@@ -83,9 +83,9 @@ class MacFirSwitched(MacFir, tag="mac-fir-switched"):
         return MacFirSwitched(source, output, marks, 1, down=down, at_floor=True, rows=rows)
 
     @cached_property
-    def timetable(self) -> Timetable:
+    def slot_schedule(self) -> SlotSchedule:
         """No product can be made before the beat that tells its tap."""
-        return Timetable(up=1, down=self.down, steps=self.steps, spreads=False)
+        return SlotSchedule(up=1, down=self.down, steps=self.steps, spreads=False)
 
     @property
     def knows_taps_early(self) -> bool:

@@ -5,7 +5,7 @@ from recursive import assert_guarantee, gain_db, quick
 from scipy import signal
 
 from tapsmith.designs.kinds.lwd.design import realized
-from tapsmith.designs.kinds.lwd.stage import Stage, coefficient_adders
+from tapsmith.designs.kinds.lwd.stage import LatticeStage, coefficient_adders
 from tapsmith.designs.spec.loading import load_spec
 from tapsmith.fixedpoint.errors import BadInput, UnmetSpec
 
@@ -29,7 +29,7 @@ def published(keys, stages):
 
 def test_table_3_has_eleven_adders():
     words = [(20, -25, 29), (20, -25, 29), (21, -24, 29), (25, -26, 30)]
-    stages = tuple(Stage((((a / 32,),), ((b / 32, c / 32),))) for a, b, c in words)
+    stages = tuple(LatticeStage((((a / 32,),), ((b / 32, c / 32),))) for a, b, c in words)
     design, figures = published(EXAMPLE_1, stages)
     assert design.meets_spec
     assert figures["coefficient_adders"] == 11
@@ -39,7 +39,7 @@ def test_table_3_has_eleven_adders():
 def test_table_5_has_nearly_linear_phase():
     words = ([1920], [-2000, 2000], [-1822, 2030]), ([-1900, 2013], [-1800, 2040])
     branches = tuple(tuple(tuple(w / 2048 for w in pair) for pair in side) for side in words)
-    design, figures = published(EXAMPLE_2, (Stage(branches),))
+    design, figures = published(EXAMPLE_2, (LatticeStage(branches),))
     assert figures["coefficient_adders"] == 10
     assert figures["Phase error"] == pytest.approx(0.459, abs=1e-3)
     assert design.facts()["delay_samples"] == pytest.approx(40.94, abs=0.01)
@@ -48,7 +48,7 @@ def test_table_5_has_nearly_linear_phase():
 def test_each_adaptor_form_is_the_same_allpass():
     gammas = (0.875,), (0.375,), (0.0,), (-0.375,), (-0.875,), (-0.625, 0.25)
     assert [coefficient_adders(gamma[0]) for gamma in gammas] == [0, 1, 0, 1, 0, 1]
-    design, _ = published(LOW_PASS, (Stage((gammas, ())),))
+    design, _ = published(LOW_PASS, (LatticeStage((gammas, ())),))
     x = branch = np.random.default_rng(0).integers(-8000, 8000, 2000)
     for a in [[1, -g] for (g,) in gammas[:-1]] + [[1, 0.25 * (-0.625 - 1), 0.625]]:
         branch = signal.lfilter(a[::-1], a, branch)

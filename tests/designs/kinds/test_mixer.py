@@ -6,8 +6,8 @@ from proving import noise, prove
 from scipy import signal
 
 import tapsmith
+from tapsmith.designs.kinds.mixer.oscillators import worst_sfdr_db
 from tapsmith.designs.kinds.mixer.phasors import QuarterWave
-from tapsmith.designs.kinds.mixer.planning import worst_sfdr_db
 from tapsmith.fixedpoint.errors import BadInput, UnmetSpec
 
 OSCILLATORS = ["table", "taylor", "cordic"]

@@ -3,7 +3,7 @@ import pytest
 from proving import noise, prove
 
 import tapsmith
-from tapsmith.designs.kinds.tracker.planning import kalman_observer, state_space
+from tapsmith.designs.kinds.tracker.approximation import kalman_observer, state_space
 
 HARMONIC = {"model": "harmonic", "period": 50, "harmonics": 3, "noise_ratio": 1e-4}
 

@@ -9,12 +9,12 @@ from random_circuits import interpret, random_circuit
 from tapsmith.fixedpoint.analysis.ranges import Analysis
 from tapsmith.fixedpoint.graph.notation import Graph
 from tapsmith.fixedpoint.passes.distributed import distributed
-from tapsmith.fixedpoint.passes.folding import Timetable, assigned, folded_steps
 from tapsmith.fixedpoint.passes.horner import compiled, digit_count
 from tapsmith.fixedpoint.passes.microprogram import plan
 from tapsmith.fixedpoint.passes.series import in_series
 from tapsmith.fixedpoint.passes.statements import statements_of
 from tapsmith.fixedpoint.passes.supply import DelayLine, Operand, Supplier
+from tapsmith.fixedpoint.passes.time_sharing import SlotSchedule, assigned, folded_steps
 from tapsmith.fixedpoint.words.formats import Format
 
 WORD = Format(10, 9)
@@ -83,7 +83,7 @@ def test_a_microprogram_needs_time_for_its_loop():
 
 def test_folding_does_every_product_once():
     taps = [3, 5, 0, 7, 9, 7, 0, 5, 3]
-    units, slots = assigned([folded_steps(taps, 1, False)], steps=2), Timetable(1, 1, 2, False)
+    units, slots = assigned([folded_steps(taps, 1, False)], steps=2), SlotSchedule(1, 1, 2, False)
     done = [0] * len(taps)
     for step in (step for unit in units for step in slots.products(unit) if step):
         for lag in {step.lag, step.mirror} - {None}:
@@ -93,6 +93,6 @@ def test_folding_does_every_product_once():
 
 
 def test_an_older_operand_takes_its_samples_from_a_newer_one():
-    slots = Timetable(1, 1, 4, False)
+    slots = SlotSchedule(1, 1, 4, False)
     operands = [Operand(slots.reads([k + 3, k + 2, k + 1, k], [], 1), 0) for k in (0, 4)]
     assert Supplier(slots, 1, 0, cheap_slots=32).supplies(operands)[1] == DelayLine(0, 16)

@@ -12,7 +12,7 @@ from tapsmith.fixedpoint.passes.checking import faults_of
 from tapsmith.fixedpoint.passes.costing import chains_multipliers, logic_cost
 from tapsmith.fixedpoint.passes.dsp import DspView
 from tapsmith.fixedpoint.passes.lowering import Layout, lower
-from tapsmith.fixedpoint.passes.registers import LOGIC, carriages
+from tapsmith.fixedpoint.passes.registers import LOGIC, register_chains
 from tapsmith.fixedpoint.passes.schedule import Mapping, schedule
 from tapsmith.fixedpoint.passes.stages import Constraints, Gap
 from tapsmith.fixedpoint.passes.timing import delay_ns, has_logic
@@ -45,7 +45,7 @@ def test_the_schedule_of_any_circuit_passes_the_checker(seed, mapping):
 
 
 def test_the_checker_finds_a_wrong_stage_a_wrong_sample_and_a_collision():
-    sound = schedule(analysed(three_taps), 1, Mapping(XILINX, spacing=4))
+    sound = schedule(analysed(three_taps), 1, Mapping(XILINX, initiation_interval=4))
     (first, second), *_ = sound.multipliers
     stages = list(sound.stages)
     stages[second] = stages[first]
@@ -81,7 +81,7 @@ def test_retiming_moves_the_delays_of_channels_into_a_loop():
 
 def test_every_read_has_a_register_or_the_logic_itself():
     timed = schedule(analysed(three_taps), 1)
-    chains = carriages(timed)
+    chains = register_chains(timed)
     for read in (read for reads in [*timed.operands, timed.outputs] for read in reads):
         place = chains[read.node].places[read.delay, read.stage]
         assert (place == LOGIC) == (not read.delay and read.stage == timed.stages[read.node])

@@ -22,7 +22,7 @@ from ...spec.mixing import MixingKeys
 from ...spec.rates import MOST_RANGED_FACTOR
 from .spec import ConverterSpec
 
-Stage = dict[str, Any]
+StageTable = dict[str, Any]
 
 #: The fixed stages get the least factor at which the CIC filter needs no more stages than this.
 _USUAL_CIC_STAGES, _MOST_CIC_STAGES = 7, 12
@@ -57,7 +57,7 @@ def chain_spec(spec: ConverterSpec, tap_bits: Mapping[int, int]) -> Spec:
     return validate_spec(table, Path())
 
 
-def _mixer(spec: ConverterSpec) -> Stage:
+def _mixer(spec: ConverterSpec) -> StageTable:
     keys = {
         key: v for key, v in spec.filter.written_keys().items() if key in MixingKeys.model_fields
     }
@@ -83,7 +83,7 @@ def _clocks(spec: ConverterSpec) -> Fraction:
     return Fraction(max(hardware.clocks_per_sample, (spec.ratio_range or [spec.ratio])[0]))
 
 
-def _mark_slow_filters(spec: ConverterSpec, stages: list[Stage]) -> None:
+def _mark_slow_filters(spec: ConverterSpec, stages: list[StageTable]) -> None:
     """Tell the filters that have many clocks for a beat, at the worst ratio. Their taps are then
     designed to be few, and not to be cheap in adders."""
     clocks = _clocks(spec)
@@ -97,7 +97,7 @@ def _mark_slow_filters(spec: ConverterSpec, stages: list[Stage]) -> None:
         clocks = clocks * down / up
 
 
-def _fixed_filters(spec: ConverterSpec, mask: Mask, cic_factor: int) -> list[Stage]:
+def _fixed_filters(spec: ConverterSpec, mask: Mask, cic_factor: int) -> list[StageTable]:
     """The stages for all of the rate change but `cic_factor`. `mask` is at their highest rate."""
     factor, rate, clocks = spec.ratio // cic_factor, 2 * spec.nyquist, _clocks(spec)
     if spec.decimates and spec.ratio_range:
@@ -110,7 +110,7 @@ def _fixed_filters(spec: ConverterSpec, mask: Mask, cic_factor: int) -> list[Sta
     return plan_stages(mask, up, down, rate, longest, float(clocks / parts) if shares else None)
 
 
-def _ranged_filters(spec: ConverterSpec) -> list[Stage]:
+def _ranged_filters(spec: ConverterSpec) -> list[StageTable]:
     """A CIC filter whose factor varies, and fixed stages at the low-rate end."""
     assert spec.ratio_range
     step, order = _ratio_step(spec)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...fixedpoint.datapath.blocks.abreast import MacFirAbreast
+from ...fixedpoint.datapath.blocks.per_branch import MacFirPerBranch
 from .mac import MacFirComponent
 
 
-class MacFirAbreastComponent(MacFirComponent, block=MacFirAbreast):
+class MacFirPerBranchComponent(MacFirComponent, block=MacFirPerBranch):
     title = "A time-shared interpolator, with an output lane for each polyphase branch"

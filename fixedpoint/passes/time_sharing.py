@@ -1,4 +1,4 @@
-"""Folding (Parhi, 1999): a FIR filter as a periodic program for a few multipliers.
+"""Time-sharing (Parhi, 1999): a FIR filter as a periodic program for a few multipliers.
 
 Time passes in *slots*, one clock each. A *round* is some slots for each channel in turn. In every
 slot, each unit multiplies one sample, or the sum of two, and all products go to the same output.
@@ -45,11 +45,11 @@ class Reads(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Timetable:
+class SlotSchedule:
     """One period of slots for one channel, starting with the first after a reset.
 
     `down` counts input beats. An output has `steps` slots in one round or, if `spreads`, some in
-    the round of each beat that leads up to it, so that no input waits.
+    the round of each beat that skews up to it, so that no input waits.
     """
 
     up: int
@@ -101,9 +101,9 @@ class Timetable:
         first_round = int(np.argmax(self.ends_round)) + 1
         return (first_round - 1 - np.arange(len(self))) % count
 
-    def has_come(self, reads: Reads, lead: int) -> bool:
-        """Whether each of an operand's samples is there `lead` slots before its time."""
-        periods, earlier = np.divmod(np.arange(len(self)) - lead, len(self))
+    def has_come(self, reads: Reads, skew: int) -> bool:
+        """Whether each of an operand's samples is there `skew` slots before its time."""
+        periods, earlier = np.divmod(np.arange(len(self)) - skew, len(self))
         return bool(np.all(reads.frames <= self.frames[earlier] + periods * self.frames_per_period))
 
     def products(self, unit: Unit) -> list[Step | None]:

@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from ...passes.folding import Timetable, Unit
+from ...passes.time_sharing import SlotSchedule, Unit
 from ..datapath import Model
 from ..streams import Beats
 from .mac import MacFir
 
 
 @dataclass(frozen=True)
-class MacFirAbreast(MacFir, tag="mac-fir-abreast"):
+class MacFirPerBranch(MacFir, tag="mac-fir-abreast"):
     """The words of `MacFir`, with the `up` outputs of an input in the lanes of one beat. `clocks`
     are those for a whole beat. Each branch takes only the multipliers that its own taps need."""
 
     @staticmethod
-    def like(mac: MacFir, clocks: int) -> MacFirAbreast:
+    def like(mac: MacFir, clocks: int) -> MacFirPerBranch:
         """The interpolator `mac`, with so many `clocks` for each input."""
         output = replace(mac.output, lanes=mac.up)
-        return MacFirAbreast(
+        return MacFirPerBranch(
             mac.input, output, mac.taps, clocks, mac.up, at_floor=True, target=mac.target
         )
 
@@ -40,8 +40,8 @@ class MacFirAbreast(MacFir, tag="mac-fir-abreast"):
         return [unit for branch in self.lane_filters for unit in branch.assignment]
 
     @cached_property
-    def timetable(self) -> Timetable:
-        return Timetable(up=1, down=1, steps=self.steps, spreads=False)
+    def slot_schedule(self) -> SlotSchedule:
+        return SlotSchedule(up=1, down=1, steps=self.steps, spreads=False)
 
     @property
     def rate(self) -> Fraction:

@@ -21,6 +21,13 @@ from ...files.exporting import Export
 from ...fir.fixedtaps import FixedTaps
 from ...measures.findings import Check, Exhibit, Table, WarningNote
 from ...parts.words import real_range
+from .approximation import (
+    attenuation_db,
+    float_bank,
+    mask_response,
+    reconstruction_db,
+    selective_prototype,
+)
 from .bank import Bank, snr_db, with_mirror_images
 from .exhibits import (
     hybrid_table,
@@ -34,13 +41,6 @@ from .exhibits import (
 )
 from .hybrid import hybrid_facts
 from .pace import branch_lanes, clocks_per_step
-from .planning import (
-    attenuation_db,
-    float_bank,
-    mask_response,
-    reconstruction_db,
-    selective_prototype,
-)
 from .quantize import (
     GAIN,
     NOISE_LEVEL,

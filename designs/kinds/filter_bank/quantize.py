@@ -13,10 +13,17 @@ from ...fir.fixedtaps import FixedTaps
 from ...fir.quantize import DEFAULT_BITS, rounded_taps
 from ...planning.frames.products import DSP_BITS
 from ...search.rounding import on_grid
+from .approximation import (
+    HYBRID_SHARE,
+    SPARE_DB,
+    attenuation_db,
+    meets_mask,
+    reaches,
+    reconstruction_db,
+)
 from .bank import Bank, BankPrototype, snr_db
 from .digits import fewest_codes
 from .pace import is_multiplierless
-from .planning import HYBRID_SHARE, SPARE_DB, attenuation_db, meets_mask, reaches, reconstruction_db
 from .prototypes import stopband_edge
 from .spec import MOST_TAP_BITS, FilterBankSpec
 

@@ -13,6 +13,8 @@ import matplotlib.pyplot as plt
 from measuring import table
 
 import tapsmith
+from tapsmith.hdl.fpga.synthesis import synthesize
+from tapsmith.hdl.fpga.targets import TARGETS
 
 PICTURE = Path(__file__).parent.parent / "docs" / "clocks.png"
 TARGET = "xilinx-7"
@@ -28,11 +30,13 @@ FILTERS = {
 def job_row(spec: Path) -> list[str]:
     limits = [int(n) for n in re.findall(r" (\d+)", spec.read_text("utf-8").splitlines()[1])]
     core = tapsmith.build(spec)
-    found = core.synth()
+    target = TARGETS[core.design.spec.hardware.target or TARGET]
+    found = synthesize(core.verilog().encode(), core.name, target)
     counts = found.dsp_blocks, found.luts, found.flip_flops, found.ram_blocks
     is_within = all(count <= limit for count, limit in zip(counts, limits, strict=True))
+    speed = f"{found.fmax_mhz:.0f}" if found.fmax_mhz else ""
     figures = (" / ".join(map(str, numbers)) for numbers in (counts, limits))
-    return [f"`{spec.stem}`", f"`{found.target}`", *figures, "Yes" if is_within else "No"]
+    return [f"`{spec.stem}`", f"`{found.target}`", *figures, "Yes" if is_within else "No", speed]
 
 
 def estimated_luts(kind: str, keys: dict[str, object], clocks: int) -> int:
@@ -64,4 +68,4 @@ def measure() -> Iterator[tuple[str, str]]:
         print("No JOBS folder is named, so its table stays as it is.")
         return
     rows = [job_row(spec) for spec in sorted(Path(os.environ["JOBS"]).glob("*.toml"))]
-    yield "jobs", table(("Job", "Target", "Tapsmith", "Limit", "Within it"), rows)
+    yield "jobs", table(("Job", "Target", "Tapsmith", "Limit", "Within it", "MHz"), rows)

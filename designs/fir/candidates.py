@@ -23,6 +23,8 @@ _MOST_BITS = 48
 Cost = tuple[float, float]
 #: A search saves up to about a third of the digits that plain rounding leaves.
 _DIGIT_REACH = 1.5
+#: About the width of a row of a shift-and-add program.
+_ROW_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,16 @@ class TapSearch:
     #: Where each signed digit takes a clock, how many there is time for. They are then saved first.
     most_digits: int | None = None
 
+    def is_in_time(self, taps: FixedTaps) -> bool:
+        """Whether a program has clocks for all their digits."""
+        return sum(map(csd_weight, taps.words)) <= (self.most_digits or -1)
+
     def can_gain_on(self, taps: FixedTaps) -> bool:
-        """Fewer digits shorten a program, but gain nothing where no search could make one fit."""
+        """Fewer digits gain nothing where no search could make a program fit, or where it fits
+        already and lies in block RAM."""
         digits = sum(map(csd_weight, taps.words))
+        if self.is_in_time(taps):
+            return bool(self.technology and self.technology.rom(_ROW_BITS, digits).luts)
         return self.most_digits is None or digits <= _DIGIT_REACH * self.most_digits
 
     @property

@@ -68,7 +68,8 @@ def tap_search(spec: Spec) -> TapSearch | None:
         return None
     if has_spare_clocks(spec) and takes_turns(spec):
         digits = digits_in_time(spec)
-        return replace(search, minimize="adders", most_digits=digits) if digits else None
+        for_program = {"minimize": "adders", "technology": hardware.technology}
+        return replace(search, most_digits=digits, **for_program) if digits else None
     if gets_multipliers(spec):
         has_blocks = hardware.technology.dsp is not None
         return (
@@ -101,7 +102,10 @@ def design_taps(
         failure = error
     if ideal is not None and rounded and not search.can_gain_on(rounded):
         return ideal, rounded
-    lengths = _lengths_worth_trying(target, longest)
+    if rounded and search.is_in_time(rounded):  # A longer filter would only take more RAM.
+        lengths = [len(rounded.words)]
+    else:
+        lengths = _lengths_worth_trying(target, longest)
     if length:  # Where it is longer than needed, its outer taps are best left zero.
         shorter = [n for n in lengths if n < length and (length - n) % 2 == 0]
         lengths = shorter if shorter and length > lengths[-1] else [*shorter, length]

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from ...fixedpoint.datapath.blocks.circuit import CircuitBlock
+from ...fixedpoint.datapath.blocks.soft import SoftMultipliers
 from ..design import Design
 from ..measures.findings import WarningNote
+from ..planning.search import CLOCK_MARGIN
 from ..spec.keys import Spec
 from ..spec.units import format_hertz
-
-#: The technology's delays are typical, so only a larger miss than this is worth a warning.
-_MARGIN = 1.1
 
 
 def pace_notes(design: Design) -> list[str]:
@@ -19,6 +18,7 @@ def pace_notes(design: Design) -> list[str]:
     return [
         *_pace(design.spec),
         *_shortfall(design),
+        *_slow_adders(design, design.spec.hardware.clock),
         *_pipeline(design, design.spec.hardware.clock),
     ]
 
@@ -52,6 +52,19 @@ def _shortfall(design: Design) -> list[str]:
     return [WarningNote(f"The core cannot keep up with sample_rate: {shortfall}. {cure}.")]
 
 
+def _slow_adders(design: Design, clock: float) -> list[str]:
+    soft = [block for block in design.datapath.members if isinstance(block, SoftMultipliers)]
+    period_ns = max((block.period_ns for block in soft), default=0)
+    if period_ns * clock <= CLOCK_MARGIN * 1e9:
+        return []
+    return [
+        WarningNote(
+            f"The multipliers are made of adders, and should reach about {1e3 / period_ns:.3g} "
+            "MHz. That is below hardware.clock. Grant hardware.dsp_blocks, or use fewer bits."
+        )
+    ]
+
+
 def _pipeline(design: Design, clock: float) -> list[str]:
     circuits = [block for block in design.datapath.members if type(block) is CircuitBlock]
     if not circuits:
@@ -64,7 +77,7 @@ def _pipeline(design: Design, clock: float) -> list[str]:
         f"The arithmetic has {stages} pipeline stage{'s' * (stages > 1)}, which should reach about "
         f"{estimate / 1e6:.3g} MHz on {where}."
     )
-    if estimate * _MARGIN >= clock:
+    if estimate * CLOCK_MARGIN >= clock:
         return [note]
     if design.spec.hardware.pipeline_clock is None:
         cure = "Remove hardware.pipeline."

@@ -142,6 +142,8 @@ def _allowed(candidate: Candidate, resources: Resources, budget: int | None) -> 
         return list(soft.candidates(candidate, resources, budget=0))
     # With no target, nothing says what a multiplier costs beside its adders.
     may_choose = resources.hardware.multipliers == "auto" and resources.hardware.target
-    if may_choose or resources.hardware.dsp_blocks is not None:
-        return [candidate, *soft.candidates(candidate, resources, budget)]
-    return [candidate]
+    if not may_choose and resources.hardware.dsp_blocks is None:
+        return [candidate]
+    # A whole array is much slower than a DSP block, so it is only for products that can get none.
+    is_needed = resources.clocks > 1 or budget is not None
+    return [candidate, *(soft.candidates(candidate, resources, budget) if is_needed else ())]

@@ -24,6 +24,8 @@ from .resources import Resources
 
 #: For each number of DSP blocks, so many of the cheapest beginnings of a row are followed up.
 _BEAM = 2
+#: The technology's delays are typical, so only a path that is longer than this misses the clock.
+CLOCK_MARGIN = 1.1
 
 
 class Span(NamedTuple):
@@ -58,6 +60,15 @@ class Row:
     @property
     def dsp_blocks(self) -> int:
         return sum(choice.candidate.dsp_blocks for choice in self.choices)
+
+    @property
+    def clock_misses(self) -> float:
+        """By how much its blocks are too slow for the clock, in tenths of the period."""
+        clock = self.hardware.pipeline_clock
+        shares = (block.period_ns * clock / 1e9 for block in self.blocks) if clock else ()
+        return sum(
+            math.ceil(10 * (share - CLOCK_MARGIN)) for share in shares if share > CLOCK_MARGIN
+        )
 
     @cached_property
     def interval(self) -> Fraction | float:
@@ -125,12 +136,13 @@ class Search:
         return kept
 
     def _rank(self, row: Row) -> tuple[float, ...]:
-        """It must keep to the budget and the pace, should fit the part, and is then cheap."""
+        """It must keep to the budget and the pace, should fit the part and reach the clock, and is
+        then cheap."""
         over_budget = 0 if self.budget is None else max(row.dsp_blocks - self.budget, 0)
         too_slow = max(row.interval - math.ceil(self.pace), 0)
         over_ram = max(row.cost.ram_blocks - self.capacity.ram_blocks, 0) if self.capacity else 0
         price = Resources(self.spec, 1).price(row.cost)
-        return over_budget, float(too_slow), over_ram, price
+        return over_budget, float(too_slow), over_ram, row.clock_misses, price
 
     def _spans(self) -> Iterator[Span]:
         """Each step by itself, and each run that one program can take."""

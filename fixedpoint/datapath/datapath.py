@@ -26,6 +26,9 @@ from . import blocks
 from .storage import Tagged
 from .streams import Beats, Stream
 
+#: The operands of a multiplier whose block does not state them.
+_USUAL_PORT_BITS = 16
+
 #: A running bit-true model. It takes any number of beats, none included, returns every output
 #: beat that they make the hardware give, and keeps its state for the next call.
 Model = Callable[[Beats], Beats]
@@ -125,8 +128,10 @@ class Block(Tagged, ABC):
     @property
     def multiplier_ports(self) -> list[tuple[int, int]]:
         """For each multiplier, the widths of its wide and of its narrow operand."""
-        bits = max(word.format.bits for word in self.input.words)
-        return [(bits, bits)] * self.multipliers
+        if self.members != [self]:
+            return [ports for member in self.members for ports in member.multiplier_ports]
+        bits = max(_USUAL_PORT_BITS, *(word.format.bits for word in self.input.words))
+        return [(bits, _USUAL_PORT_BITS)] * self.multipliers
 
     @property
     def registers_products(self) -> bool:
@@ -144,8 +149,15 @@ class Block(Tagged, ABC):
         return False
 
     @property
+    def period_ns(self) -> float:
+        """Its longest path between two registers, where that follows from its mapping."""
+        return 0.0
+
+    @property
     def logic_cost(self) -> Cost:
         """All but the multipliers. By default, a register and a row of LUTs for each adder."""
+        if self.members != [self]:
+            return Cost.total(member.logic_cost for member in self.members)
         bits = max(word.format.bits for word in self.output.words)
         return Cost.registered(bits, bits) * self.adders + Cost(flip_flops=bits)
 

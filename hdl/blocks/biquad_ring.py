@@ -9,8 +9,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from ...fixedpoint.datapath.blocks.biquad_ring import RingBiquad
 from ...fixedpoint.datapath.blocks.biquads import SECTION_WORDS
-from ..circuit.arithmetic import saturated, selected
-from ..circuit.multipliers import total_of
+from ..circuit.arithmetic import saturated, selected, total_of
 from ..circuit.soft import multiply
 from ..labels import heading, noted
 from ..registers import later

@@ -115,3 +115,19 @@ def selected(index: Value, options: Sequence[Value]) -> Value:
         pairs = zip(level[::2], level[1::2], strict=False)
         level = [a if a is b else Mux(bit, b, a) for a, b in pairs] + level[len(level) // 2 * 2 :]
     return level[0]
+
+
+def signed_bits(value: Value) -> int:
+    """The width of a value as a signed number."""
+    return len(value) + (not value.shape().signed)
+
+
+def total_of(terms: Sequence[tuple[Value, int]]) -> tuple[Value, int]:
+    """The sum of values, each with the place of its lowest bit."""
+    if len(terms) == 1:
+        return terms[0]
+    lowest = min(shift for _, shift in terms)
+    width = max(signed_bits(value) + shift - lowest for value, shift in terms) + len(terms) - 1
+    weights = [1 << (shift - lowest) for _, shift in terms]
+    total = weighted_sum([value for value, _ in terms], [False] * len(terms), weights, width)
+    return total.as_signed(), lowest

@@ -13,8 +13,8 @@ from amaranth import Const, Module, Shape, Signal, Value, signed
 from ...fixedpoint.technology.technology import DspBlock
 from ..registers import later
 from ..streams import resized
-from .arithmetic import weighted_sum
-from .soft import are_soft, multiply
+from .arithmetic import signed_bits, total_of
+from .soft import multiply, soft_clocks
 
 
 class Turn(NamedTuple):
@@ -23,11 +23,6 @@ class Turn(NamedTuple):
     first: Value
     second: Value
     is_due: Value
-
-
-def signed_bits(value: Value) -> int:
-    """The width of a value as a signed number."""
-    return len(value) + (not value.shape().signed)
 
 
 def product(
@@ -41,13 +36,15 @@ def product(
 ) -> Value:
     """`first * second`, `clocks` advancing clocks later. One that is too wide for a DSP block is
     made of pieces, with a register behind each piece and each sum but the last."""
-    counts = dsp.pieces(signed_bits(first), signed_bits(second)) if dsp and clocks else (1, 1)
-    if are_soft():
-        counts = 1, 1
+    widths = signed_bits(first), signed_bits(second)
+    counts, of_adders = dsp.pieces(*widths) if dsp and clocks else (1, 1), soft_clocks(*widths)
+    if of_adders:  # An array's rows are shared out among the registers that there are.
+        groups = math.prod(counts) if of_adders == 1 else 1
+        counts = (1, groups) if widths[0] >= widths[1] else (groups, 1)
     if math.prod(counts) == 1:
         return later(m, multiply(m, first, second, name), name, clocks, enable=advance)
     terms = [
-        (multiply(m, a, b, f"{name}_at_{a_shift + b_shift}"), a_shift + b_shift)
+        (multiply(m, a, b, f"{name}_at_{a_shift + b_shift}", bool(of_adders)), a_shift + b_shift)
         for a, a_shift in _pieces(first, counts[0])
         for b, b_shift in _pieces(second, counts[1])
     ]
@@ -65,17 +62,6 @@ def _pieces(value: Value, count: int) -> list[tuple[Value, int]]:
     return [(value[low : low + width], low) for low in lows[:-1]] + [
         (value.shift_right(lows[-1]), lows[-1])
     ]
-
-
-def total_of(terms: Sequence[tuple[Value, int]]) -> tuple[Value, int]:
-    """The sum of values, each with the place of its lowest bit."""
-    if len(terms) == 1:
-        return terms[0]
-    lowest = min(shift for _, shift in terms)
-    width = max(signed_bits(value) + shift - lowest for value, shift in terms) + len(terms) - 1
-    weights = [1 << (shift - lowest) for _, shift in terms]
-    total = weighted_sum([value for value, _ in terms], [False] * len(terms), weights, width)
-    return total.as_signed(), lowest
 
 
 def shared_product(

@@ -12,7 +12,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from ...fixedpoint.technology.technology import Technology
 from ..streams import resized
-from .arithmetic import added_or_subtracted, selected
+from .arithmetic import added_or_subtracted, selected, total_of
 
 #: The clock domain of serial multipliers, which keep going between the steps of their block.
 EVERY_CLOCK = "every_clock"
@@ -30,15 +30,15 @@ class SoftFactory:
     is_last_digit: Value
     restarts: Value
 
-    def multiply(self, m: Module, first: Value, second: Value, name: str) -> Value:
+    def multiply(self, m: Module, first: Value, second: Value, name: str, is_soft: bool) -> Value:
         wide, narrow = sorted(map(_as_signed, (first, second)), key=len, reverse=True)
         blocks = self.technology.dsp_blocks(len(wide), len(narrow))
-        if blocks <= self.hard_blocks:
+        if blocks <= self.hard_blocks and not is_soft:
             self.hard_blocks -= blocks
             return first * second
         product = Signal(signed(len(wide) + len(narrow)), name=f"{name}_of_adders")
         if self.clocks == 1:
-            m.d.comb += product.eq(_rows(m, wide, narrow, Const(1), name))
+            m.d.comb += product.eq(_rows(wide, narrow, Const(1)))
         else:
             m.d.comb += product.eq(self._serial(m, wide, narrow, name))
         return resized(product, (first * second).shape())
@@ -55,7 +55,8 @@ class SoftFactory:
         m.d.comb += digit.eq(selected(self.digit, options))
 
         upper = Signal(signed(len(wide) + 1), name=f"{name}_upper", reset_less=True)
-        total = _rows(m, wide, digit, self.is_last_digit, name, upper)
+        total = Signal(signed(len(upper) + digit_bits), name=f"{name}_total")
+        m.d.comb += total.eq(_rows(wide, digit, self.is_last_digit, upper))
         m.d[EVERY_CLOCK] += upper.eq(Mux(self.restarts, 0, total[digit_bits:].as_signed()))
         if used == 1:
             return total
@@ -64,26 +65,18 @@ class SoftFactory:
         return Cat(lower, total).as_signed()
 
 
-def _rows(
-    m: Module, word: Value, bits: Value, is_signed: Value, name: str, start: Value | None = None
-) -> Value:
-    """`start` plus `word` times `bits`, whose top one counts negatively where it `is_signed`.
-
-    Each row adds the word, or nothing, to the upper part of the sum, and retires its lowest bit.
-    """
-    shape, retired, upper = signed(len(word) + 2), [], start
-    for place, bit in enumerate(bits):
-        row = resized(word, shape).as_unsigned() & bit.replicate(shape.width)
-        total = Signal(shape, name=f"{name}_row_{place}")
-        before = Const(0, shape) if upper is None else resized(upper, shape)
-        if place == len(bits) - 1:
-            m.d.comb += total.eq(added_or_subtracted(before, row, is_signed))
-        else:
-            m.d.comb += total.eq(row if upper is None else before + row)
-        retired.append(total[0])
-        upper = total[1:].as_signed()
-    assert upper is not None
-    return Cat(*retired, upper).as_signed()
+def _rows(word: Value, bits: Value, is_signed: Value, start: Value | None = None) -> Value:
+    """`start` plus `word` times `bits`, whose top one counts negatively where it `is_signed`. A row
+    is the word or zero, and a tree of adders takes all but the top one."""
+    *rows, top = ((word.as_unsigned() & bit.replicate(len(word))).as_signed() for bit in bits)
+    terms = [(start, 0)] if start is not None else []
+    terms += [(row, place) for place, row in enumerate(rows)]
+    while len(terms) > 1:
+        terms = [total_of(terms[k : k + 2]) for k in range(0, len(terms), 2)]
+    place, upper = len(rows), signed(len(word) + 2)
+    lower = resized(terms[0][0] if terms else Const(0, 1), signed(place + upper.width))
+    total = added_or_subtracted(lower[place:], resized(top, upper), is_signed)
+    return Cat(lower[:place], total).as_signed()
 
 
 def _as_signed(value: Value) -> Value:
@@ -103,13 +96,16 @@ def multipliers_from(factory: SoftFactory) -> Iterator[None]:
         _factory.reset(token)
 
 
-def multiply(m: Module, first: Value, second: Value, name: str) -> Value:
-    """`first * second`: a real multiplier, unless a block of `SoftMultipliers` holds this one."""
+def multiply(m: Module, first: Value, second: Value, name: str, is_soft: bool = False) -> Value:
+    """`first * second`: a real multiplier, unless a block of `SoftMultipliers` holds this one.
+    A piece of a product that `is_soft` as a whole takes no DSP block either."""
     factory = _factory.get()
-    return first * second if factory is None else factory.multiply(m, first, second, name)
+    return first * second if factory is None else factory.multiply(m, first, second, name, is_soft)
 
 
-def are_soft() -> bool:
-    """Whether `multiply` makes its products of adders, so that no DSP block's ports matter."""
+def soft_clocks(first_bits: int, second_bits: int) -> int | None:
+    """The clocks in which `multiply` would now make such a product of adders, if it would."""
     factory = _factory.get()
-    return factory is not None and not factory.hard_blocks
+    if factory and factory.technology.dsp_blocks(first_bits, second_bits) > factory.hard_blocks:
+        return factory.clocks
+    return None

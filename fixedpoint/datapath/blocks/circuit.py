@@ -174,6 +174,10 @@ class CircuitBlock(Block, tag="circuit"):
         return sum(self.technology.dsp_blocks(*ports) for ports in self.multiplier_ports)
 
     @property
+    def period_ns(self) -> float:
+        return self.schedule.period_ns if type(self) is CircuitBlock else 0.0
+
+    @property
     def registers_products(self) -> bool:
         return not chains_multipliers(self.schedule)
 

@@ -73,6 +73,13 @@ class ShiftAddBlock(CircuitBlock, tag="shift-add"):
         return True
 
     @property
+    def period_ns(self) -> float:
+        """Through the accumulator's multiplexer and its adder."""
+        timing = self.technology.timing
+        adder_ns = timing.adder_ns + timing.carry_ns * self.program.accumulator_bits
+        return timing.register_ns + timing.lut_ns + adder_ns
+
+    @property
     def adders(self) -> int:
         return 1
 

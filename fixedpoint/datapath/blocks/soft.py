@@ -112,6 +112,18 @@ class SoftMultipliers(Block, tag="soft-multipliers"):
         return self.inner.adders + sum(count - (self.clocks == 1) for count in rows)
 
     @property
+    def period_ns(self) -> float:
+        """Through the gates of a row and the tree of adders, whose carries run side by side. An
+        array is cut by the registers that its DSP blocks would have had between them."""
+        timing, periods = self.technology.timing, [self.inner.period_ns * (self.clocks == 1)]
+        for wide, narrow in self._ports[1]:
+            steps = self.clocks if self.clocks > 1 else self.technology.dsp_blocks(wide, narrow)
+            levels = max((math.ceil(narrow / steps) - 1).bit_length(), 1)
+            tree_ns = levels * timing.adder_ns + wide * timing.carry_ns
+            periods.append(timing.register_ns + timing.lut_ns * min(self.clocks, 2) + tree_ns)
+        return max(periods)
+
+    @property
     def logic_cost(self) -> Cost:
         technology, cost = self.technology, self.inner.logic_cost
         for wide, narrow in self._ports[1]:

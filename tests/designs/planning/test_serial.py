@@ -165,7 +165,7 @@ def test_where_clocks_are_short_the_search_saves_digits():
         core = tapsmith.build(spec | {"hardware": {"clocks_per_sample": 120} | hardware})
         return sum(map(csd_weight, core.design.taps.words))
 
-    assert digits(target="ice40-hx1k") < 0.9 * digits(multipliers="dsp")
+    assert digits(target="xilinx-7", multipliers="adders") < 0.9 * digits(multipliers="dsp")
 
 
 @pytest.mark.parametrize(("bits", "backpressure"), [(28, False), (6, True), (16, True), (44, True)])

@@ -110,9 +110,10 @@ def test_export_writes_the_packet(tmp_path):
     assert np.loadtxt(path, dtype=int).tolist() == core.reload_words(sos)
 
 
-def test_too_few_clocks_are_refused():
-    with pytest.raises(tapsmith.BadInput, match="needs 19 clocks"):
-        loadable(clocks_per_sample=18)
+def test_too_few_clocks_for_one_multiplier_get_several():
+    core = loadable(clocks_per_sample=8)
+    assert core.cost["multipliers"] > 1
+    assert core.design.datapath.interval <= 8
 
 
 def symmetric(taps, reload="symmetric", **hardware):

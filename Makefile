@@ -8,10 +8,10 @@ PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 demo: .venv/has-test
 	$(BIN)/python examples/demo.py
 
-test: .venv/has-test
+test: .venv/has-test .venv/has-formal
 	$(PYTEST) --part quick
 
-test-long: .venv/has-test .venv/has-fpga
+test-long: .venv/has-test .venv/has-fpga .venv/has-formal
 	$(PYTEST) --part long
 
 soak: test-long
@@ -27,7 +27,7 @@ pictures: .venv/has-docs
 	$(BIN)/python docs/tools/timing.py
 	$(BIN)/python docs/tools/diagrams.py
 
-lint: .venv/has-test .venv/has-lint
+lint: .venv/has-test .venv/has-formal .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache

@@ -46,6 +46,7 @@ nav:
       - cocotb.md
       - adders.md
       - guarantees.md
+      - proof.md
       - performance.md
   - Reference:
       - specs.md

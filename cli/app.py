@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import build, compare, explore, export, mcm, new, run, schema, synth, verify
+from . import build, compare, explore, export, mcm, new, prove, run, schema, synth, verify
 
 app = typer.Typer(
     help="From a filter specification to a small, verified fixed-point FPGA core.",
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(new.new)
 app.command()(build.build)
 app.command()(verify.verify)
+app.command()(prove.prove)
 app.command()(compare.compare)
 app.command()(explore.explore)
 app.command()(run.run)

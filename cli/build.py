@@ -14,6 +14,9 @@ def build(
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="Default: build/NAME.")
     ] = None,
     verify: Annotated[bool, typer.Option("--verify", help="Also run the cocotb bench.")] = False,
+    prove: Annotated[
+        bool, typer.Option("--prove", help="Also prove that the Verilog equals the model.")
+    ] = False,
     vhdl: Annotated[bool, typer.Option("--vhdl", help="Also write VHDL.")] = False,
     cocotb: Annotated[
         bool, typer.Option("--cocotb", help="Also write a cocotb test to extend.")
@@ -31,12 +34,15 @@ def build(
         folder = core.save(
             place_for(core, output or Path("build", core.name)), vhdl=vhdl, cocotb=cocotb
         )
+        proof = core.prove() if prove else None
     if as_json:
         print_json(core.report())
     else:
         print("\n".join(summary_lines(core)))
         if verification is not None:
             print(verification)
+        if proof is not None:
+            print(proof)
         print(f"Verilog: {folder / f'{core.name}.v'}")
         if vhdl:
             print(f"VHDL:    {folder / f'{core.name}.vhd'}")
@@ -45,5 +51,7 @@ def build(
         print(f"Report:  {folder / 'report.html'}")
         for line in warning_lines(core):
             print(line)
-    if not core.meets_spec or (verification is not None and not verification.passed):
+    if not core.meets_spec or not all(
+        check for check in (verification, proof) if check is not None
+    ):
         raise typer.Exit(1)

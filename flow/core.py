@@ -26,6 +26,7 @@ from .measuring.evidence import Evidence, Sources, evidence_about, file_sha256, 
 from .measuring.rounding import Rounding
 from .measuring.targeting import chosen_target, missed_clock, synthesized
 from .pieces import Stepper
+from .proving import Proof, prove_verilog, refuted
 from .verification import (
     MOST_SAMPLES,
     Verification,
@@ -271,6 +272,22 @@ class Core:
             raise
         self._record({"verification": verification.to_plain() | seen})
         return verification
+
+    def prove(self, *, seconds: float = 300) -> Proof:
+        """Prove that `source()` equals the model, within so much processor time.
+
+        A refutation leaves its input and its waveform in the build folder, or else in the current
+        one. In a build folder, the result joins the report.
+        """
+        if not seconds > 0:
+            raise BadInput(f"seconds is {seconds:g}. Give a number above 0.")
+        source = self.source()
+        proof = prove_verilog(self.design, source, seconds)
+        if proof.is_suspect:
+            proof = refuted(proof, self.design, source, self.latency_clocks, self.folder or Path())
+        seen = {"verilog_sha256": sha256(source), "design_sha256": self._design_sha256}
+        self._record({"proof": proof.to_plain() | seen})
+        return proof
 
     def synth(
         self,

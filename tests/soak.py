@@ -5,6 +5,7 @@ resets, and its model stays within the bound of the float reference. Its `design
 the same Verilog again, and the planner must keep the promises of `promised.py`.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -33,6 +34,9 @@ def refusal(seed, is_thorough=True):
         return str(error)
     prove(core)
     assert_keeps_its_word(core)
+    if is_thorough:
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            assert (proof := core.prove(seconds=20)).verdict != "refuted", proof
     hardware = random_spec(seed)["hardware"]
     if is_thorough and "target" in hardware and hardware.keys().isdisjoint(MAPPING_KEYS):
         assert_planned_well(random_spec(seed))

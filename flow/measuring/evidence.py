@@ -1,4 +1,4 @@
-"""What verification and synthesis have found, tied to the Verilog that they saw."""
+"""What verification, a proof and synthesis have found, tied to the Verilog that they saw."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-#: `verification`, and `synthesis` by target, as they stand in report.json.
+#: `verification`, `proof`, and `synthesis` by target, as they stand in report.json.
 Evidence = dict[str, Any]
 #: One run's entry there.
 Finding = dict[str, Any]
@@ -51,6 +51,8 @@ def evidence_about(found: Mapping[str, Any], sources: Sources) -> Evidence:
     # A pass of the VHDL says nothing of a Verilog file that has been edited.
     if any(r.get("verilog_sha256") == sources.verilog or not r["passed"] for r in results.values()):
         evidence["verification"] = _overall(results)
+    if holds(found.get("proof")):
+        evidence["proof"] = found["proof"]
     by_target = found.get("synthesis")
     if isinstance(by_target, dict):
         synthesis = {target: finding for target, finding in by_target.items() if holds(finding)}
@@ -67,6 +69,8 @@ def merged(older: Evidence, newer: Evidence) -> Evidence:
         results[language] = before if before and _outlasts(before, result) else result
     synthesis = older.get("synthesis", {}) | newer.get("synthesis", {})
     evidence = {"verification": _overall(results)} if results else {}
+    if proof := newer.get("proof", older.get("proof")):
+        evidence["proof"] = proof
     return evidence | ({"synthesis": synthesis} if synthesis else {})
 
 

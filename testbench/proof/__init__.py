@@ -1,0 +1,1 @@
+"""Proving that a core's Verilog equals its model. docs/proof.md has the method."""

@@ -3,6 +3,7 @@
 A spec may be refused. One that is built must verify: its Verilog equals its model under stalls and
 resets, and its model stays within the bound of the float reference. Its `design.json` must give
 the same Verilog again, and the planner must keep the promises of `promised.py`.
+A formal proof of it is tried, and must not end in a refutation.
 """
 
 import contextlib
@@ -26,7 +27,7 @@ import tapsmith
 from tapsmith.flow.folder import design_text
 
 
-def refusal(seed, is_thorough=True):
+def refusal(seed, is_thorough=True, tries_proof=False):
     """Why the spec is refused, or None if it is verified. A fault raises."""
     try:
         core = tapsmith.build(random_spec(seed))
@@ -34,7 +35,7 @@ def refusal(seed, is_thorough=True):
         return str(error)
     prove(core)
     assert_keeps_its_word(core)
-    if is_thorough:
+    if tries_proof:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             assert (proof := core.prove(seconds=20)).verdict != "refuted", proof
     hardware = random_spec(seed)["hardware"]
@@ -49,7 +50,7 @@ def refusal(seed, is_thorough=True):
 
 def outcome(seed):
     try:
-        reason = refusal(seed)
+        reason = refusal(seed, tries_proof=True)
     except Exception:
         spec = json.dumps(random_spec(seed))
         print(f"Seed {seed}: {spec}\n{traceback.format_exc(limit=-2)}", flush=True)

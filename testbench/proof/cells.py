@@ -36,6 +36,8 @@ class Cells:
         width = widths[-1]
         if operation == "read":
             return self._read(widths, *operands)
+        if operation in ("left", "right"):
+            return self._shifted(operation, width, *operands)
         if all(isinstance(each, int) for each in operands):
             return _on_integers(operation, widths, operands)
         if operation == "not":
@@ -61,6 +63,17 @@ class Cells:
     def _logic(self, operation: str, widths: tuple[int, ...], operands: Sequence[Value]) -> Value:
         logic = self.words.logic(operation, tuple(operands), widths)
         return self.words.joined([Run(logic, 0, widths[-1])])
+
+    def _shifted(self, direction: str, width: int, value: Value, places: Value) -> Value:
+        """A shift to the right copies the highest bit."""
+        if not isinstance(places, int):
+            return None
+        if direction == "right":
+            places = min(places, width - 1)
+            return self.words.joined(cut(value, places, width - places, places))
+        if places >= width:
+            return 0
+        return self.words.joined([Run(0, 0, places), *cut(value, 0, width - places)])
 
     def _masked(self, operation: str, value: Value, mask: int, width: int) -> Value:
         runs, low = [], 0

@@ -193,6 +193,12 @@ class Netlist:
                 return self._cell("not", [self._any(a)], 1)
             case "$logic_and" | "$logic_or":
                 return self._cell(kind.removeprefix("$logic_"), [self._any(a), self._any(b)], 1)
+            case "$shr" | "$sshr":
+                word = _resized(a, max(len(a), width), bool(number("A_SIGNED")))
+                word += [word[-1] if kind == "$sshr" and number("A_SIGNED") else 0]
+                return self._cell("right", [word, b], len(word))
+            case "$shl" | "$sshl":
+                return self._cell("left", [_resized(a, width, bool(number("A_SIGNED"))), b], width)
             case "$mux":
                 return self._cell("mux", [pins["S"], a, b], width)
             case "$pmux":

@@ -27,8 +27,8 @@ class Ring:
         self._ram = ram(m, name, word.shape(), depth, never_collides=never_collides)
         if place is None:
             assert depth.bit_count() == 1
-            place = Signal(range(depth), name=f"{name}_newest")
-            m.d.sync += place.eq(place + writes)
+            place = newest = Signal(range(depth), name=f"{name}_newest")
+            m.d.sync += newest.eq(newest + writes)
         port = self._ram.write_port()
         m.d.comb += [port.addr.eq(place), port.data.eq(word), port.en.eq(writes)]
 

@@ -9,7 +9,7 @@ from ...fixedpoint.datapath.streams import Stream
 from ...fixedpoint.passes.lowering import Multipliers
 from ...fixedpoint.words.formats import Format
 from ..spec.keys import Spec
-from .flows import Signal, Structure, flow, input_stream, narrowest_format, on_each_part
+from .flows import Lanes, Signal, Structure, flow, input_stream, narrowest_format, on_each_part
 from .operations import Flow
 from .planner import datapath, one_block
 from .quantizing import INNER_ERROR_LSB
@@ -18,6 +18,7 @@ from .resources import constant_multipliers
 __all__ = [
     "INNER_ERROR_LSB",
     "Flow",
+    "Lanes",
     "Signal",
     "Structure",
     "circuit_block",

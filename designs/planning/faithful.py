@@ -29,7 +29,7 @@ def truncated(fir: Fir) -> Flow | None:
     if exact_forms.pop(TRANSPOSED, None) is None:
         return None
     flow = fir.in_form(lambda xs: [transposed_form(xs[0], fir.real_taps, truncates=True)])
-    flow = replace(flow, multipliers=multipliers, clocks=fir.clocks)
+    flow = replace(flow, adder_graphs=multipliers, clocks=fir.clocks)
 
     def price(form: Flow) -> float:
         return resources.price(pipeline(form, resources, multipliers).cost)

@@ -54,8 +54,10 @@ class Fir(Operation):
         if word is None:
             point = fir.exact_bits if fir.fraction_bits is None else fir.fraction_bits
             point = min(point, fir.exact_bits)
-            ends = (round_shift(end, fir.exact_bits - point, "half-up") for end in fir.sum_range)
-            word = Format.holding(*ends, point, signed=spec.output.signed)
+            low, high = (
+                round_shift(end, fir.exact_bits - point, "half-up") for end in fir.sum_range
+            )
+            word = Format.holding(low, high, point, signed=spec.output.signed)
         named = replace(source, fields=(replace(source.data[0], name="y"), *source.fields[1:]))
         return replace(fir, output=replace(with_word(named, word), lanes=output_lanes))
 

@@ -138,7 +138,7 @@ def flow(
         circuit,
         spec.hardware.channels,
         gives,
-        multipliers=multipliers,
+        adder_graphs=multipliers,
         spec=spec,
         clocks=clocks,
         title=title,

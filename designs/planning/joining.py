@@ -45,7 +45,7 @@ def joined(steps: Sequence[Block]) -> Flow | None:
         circuit=reduce(in_series, circuits),
         gives=(True,) + (False,) * (down - 1),
         proof=_argued_bound(flows) if has_proofs else None,
-        multipliers=None,
+        adder_graphs=None,
         parts=(),
         title="",
     )

@@ -48,7 +48,7 @@ class Flow(Operation):
     """A signal-flow graph. `circuit` is written for one of the `channels`, and `gives` repeats over
     its steps and says which of them have an output.
 
-    `multipliers`, if given, builds its constants wherever it is mapped in parallel. Where the
+    `adder_graphs`, if given, builds its constants wherever it is mapped in parallel. Where the
     graph is made of FIR filters, `parts` has its words from a row of their blocks and flows,
     which multiply-accumulators can take.
     """
@@ -57,7 +57,7 @@ class Flow(Operation):
     channels: int = 1
     gives: tuple[bool, ...] = (True,)
     proof: ArguedBound | None = None
-    multipliers: Multipliers | None = None
+    adder_graphs: Multipliers | None = None
     parts: tuple[Block, ...] = ()
 
     @cached_property
@@ -97,8 +97,8 @@ class Flow(Operation):
         return min(ends), max(ends)
 
     def narrowed(self, word: Format) -> Self:
-        *sums, last = self.parts or [None]
-        parts = (*sums, last.narrowed(word)) if isinstance(last, Flow) else ()
+        last = self.parts[-1] if self.parts else None
+        parts = (*self.parts[:-1], last.narrowed(word)) if isinstance(last, Flow) else ()
         return self._into(with_word(self.output, word), parts)
 
     def fitted(self) -> Self:

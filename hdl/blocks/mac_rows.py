@@ -16,7 +16,6 @@ class MacFirRowsComponent(MacFirComponent, block=MacFirRows):
 
 
 class MacFirSwitchedComponent(MacFirComponent, block=MacFirSwitched):
-    block: MacFirSwitched
     title = "A time-shared FIR filter with several sets of taps"
 
     def _selector(self, m: Module, taken: Value) -> Value:

@@ -133,8 +133,8 @@ def narrowed(stage: Design, peak: float = math.inf) -> list[Block]:
         return list(steps)
     place, last = found
     given = last.output.data[0].format
-    ends = (int(end / given.lsb) for end in last.output_range)
-    word = Format.holding(*ends, given.fraction_bits, signed=True)
+    low, high = (int(end / given.lsb) for end in last.output_range)
+    word = Format.holding(low, high, given.fraction_bits, signed=True)
     if peak < 2**word.integer_bits / 2:
         word = format_for_peak(peak, given.fraction_bits)
     commutators = [

@@ -38,7 +38,7 @@ def analog_notes(spec: IirSpec, sos: np.ndarray) -> list[str]:
     in_passband = np.abs(errors * passing)
     place = int(np.argmax(in_passband if in_passband.max() > FIT_DB else np.abs(errors)))
     within = np.flatnonzero(np.abs(errors[:place]) <= FIT_DB)
-    start = f" above {hertz(frequencies[within[-1]])}" if len(within) else ""
+    start = f" above {hertz(float(frequencies[within[-1]]))}" if len(within) else ""
     cure = "Raise or remove coefficients.bits"
     if spec.filter.mapping != "fit":
         cure = f'filter.mapping = "fit" follows it up to {hertz(FIT_EDGE)}'

@@ -19,7 +19,7 @@ from ....fixedpoint.words.formats import Format, quantized
 from ....fixedpoint.words.rounding import rounding_error
 from ...parts.commutation import commuted_product, position
 from ...parts.oscillator import angle_format
-from ...planning.assembly import Flow, Signal, flow, input_stream
+from ...planning.assembly import Flow, Lanes, Signal, flow, input_stream
 from ...planning.outlook import for_a_gain, takes_turns
 from .phasors import CordicTurn, Cycle, QuarterWave, Tunable, looked_up
 from .spec import MixerSpec
@@ -118,7 +118,7 @@ def _cordic_blocks(spec: MixerSpec, cordic: CordicTurn, source: Stream) -> list[
     x, turn = source.data[0], angle_format(cordic.turn_bits)
     point = cordic.word_bits - x.format.integer_bits
 
-    def with_angles(x: Signal | list[Signal], center: Wire | None = None) -> dict[str, object]:
+    def with_angles(x: Signal | list[Signal], center: Wire | None = None) -> dict[str, Lanes]:
         xs = _lanes(x)
         angles = _phases(spec, ComplexWire.of(xs[0]).real.graph, center, len(xs))
         return {"x": xs, "angle": [a.rounded(turn.fraction_bits).wrapped(turn) for a in angles]}

@@ -21,7 +21,7 @@ ADDER_GRAPHS, MULTIPLIERS = "a parallel pipeline", "a parallel pipeline with mul
 
 def candidates(flow: Flow, resources: Resources) -> Iterator[Candidate]:
     """With its constants in adder graphs, and on real multipliers."""
-    multipliers = flow.multipliers or constant_multipliers(resources.spec)
+    multipliers = flow.adder_graphs or constant_multipliers(resources.spec)
 
     def with_hard(hard: frozenset[int], quick: bool) -> list[CircuitBlock]:
         return [pipeline(flow, resources, without(signed_digits if quick else multipliers, hard))]
@@ -34,7 +34,7 @@ def candidates(flow: Flow, resources: Resources) -> Iterator[Candidate]:
             constants=frozenset(flow.constants),
             with_hard=with_hard,
         )
-    may_choose = flow.multipliers is None and resources.may_multiply_in_parallel
+    may_choose = flow.adder_graphs is None and resources.may_multiply_in_parallel
     if flow.constants and (multipliers is real_multipliers or may_choose):
         yield Candidate(
             MULTIPLIERS,
@@ -53,7 +53,7 @@ def pipeline(
     flow: Flow, resources: Resources, multipliers: Multipliers | None = None, interval: int = 1
 ) -> CircuitBlock:
     """The block that takes a beat every `interval` clocks."""
-    multipliers = multipliers or flow.multipliers or constant_multipliers(resources.spec)
+    multipliers = multipliers or flow.adder_graphs or constant_multipliers(resources.spec)
     circuit = _lowered(flow, resources, multipliers, interval).interleaved(flow.channels)
     return flow.block(CircuitBlock, circuit, spacing=interval, **resources.pipelining)
 

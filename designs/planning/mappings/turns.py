@@ -22,7 +22,7 @@ def candidates(flow: Flow, resources: Resources) -> Iterator[Candidate]:
     """With its constants in adder graphs, and among the products that take turns."""
     if resources.clocks == 1:
         return
-    multipliers = flow.multipliers or constant_multipliers(resources.spec)
+    multipliers = flow.adder_graphs or constant_multipliers(resources.spec)
     has_products = any(isinstance(node, Product) for node in flow.circuit.nodes)
     has_loops_to_cut = flow.circuit.has_feedback and resources.hardware.cuts_loops
     is_multiplierless = multipliers is not real_multipliers or not flow.constants

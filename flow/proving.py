@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 import json
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -102,7 +102,9 @@ def prove_verilog(design: Design, verilog: str | bytes, seconds: float = 300) ->
             is_suspect = not isinstance(gap, OutOfReach)
             return Proof("not proved", name, reason, states=states, is_suspect=is_suspect)
     of_blocks = [assumption for result in results for assumption in result.assumptions]
-    return Proof("proved", assumptions=[_TRUSTED, *_of_ports(datapath), *of_blocks], states=states)
+    return Proof(
+        "proved", assumptions=[_TRUSTED, *_of_core(datapath, netlist), *of_blocks], states=states
+    )
 
 
 def read_netlist(verilog: str | bytes, top: str) -> Netlist:
@@ -119,10 +121,11 @@ def read_netlist(verilog: str | bytes, top: str) -> Netlist:
         return Netlist(json.loads(Path(scratch, "core.json").read_bytes()), top)
 
 
-def _of_ports(datapath: Datapath) -> list[str]:
-    if datapath.backpressure or datapath.interval == 1:
-        return []
-    return [f"Input beats come at least {datapath.interval} clocks apart."]
+def _of_core(datapath: Datapath, netlist: Netlist) -> Iterator[str]:
+    if not datapath.backpressure and datapath.interval > 1:
+        yield f"Input beats come at least {datapath.interval} clocks apart."
+    if any(cell.operation == "table" for cell in netlist.cells):
+        yield "Memories that are never written hold their initial values."
 
 
 def refuted(

@@ -6,13 +6,14 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import groupby
+from typing import Any
 
 from .algebra import Algebra
 from .forms import Form
 from .lemmas import Lemmas
 from .words import Contents, Run, Value, Word, Words, cut, is_known
 
-_ON_INTEGERS: dict[str, Callable[..., int]] = {
+_ON_INTEGERS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,

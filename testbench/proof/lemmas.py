@@ -24,7 +24,7 @@ Pattern = tuple[Any, ...]
 #: z3's own count of its work, which unlike time is the same on every machine.
 _MOST_EFFORT = 5_000_000
 #: Larger logic is no rounding, and no table of distributed arithmetic.
-_MOST_CELLS, _MOST_TABLE_BITS = 300, 10
+_MOST_OPERATIONS, _MOST_TABLE_BITS = 1000, 10
 
 _ON_VECTORS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -164,10 +164,10 @@ def _leaves(value: Value) -> list[Run]:
             if isinstance(run.source, Form):
                 leaves[run._replace(copies=0)] = None
             elif isinstance(run.source, Logic) and run.source not in seen:
+                if run.source.size > _MOST_OPERATIONS:
+                    return []
                 seen.add(run.source)
                 waiting += run.source.operands
-        if len(seen) > _MOST_CELLS:
-            return []
     return list(leaves)
 
 

@@ -18,6 +18,9 @@ class Logic:
     ) -> None:
         #: `widths` are the operands', and then the result's.
         self.operation, self.operands, self.widths = operation, operands, widths
+        runs = (run for each in operands if isinstance(each, Word) for run in each.runs)
+        #: The operations in it, when it is written out as a tree.
+        self.size: int = 1 + sum(run.source.size for run in runs if isinstance(run.source, Logic))
 
 
 class Run(NamedTuple):

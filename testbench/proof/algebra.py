@@ -33,6 +33,7 @@ class Algebra(Forms):
         self._named_wraps: dict[int, dict[Form, Form]] = {}
         #: The shifts of named floors, by the atoms that have odd coefficients in them.
         self._named_shifts: dict[frozenset[Atom], set[int]] = {}
+        #: Of the floors that the model takes.
         self._rounded_shapes: set[int] = set()
         self._floors: dict[tuple[Form, int], Form] = {}
         self.moved, self.carry = cache(self._moved), cache(self._carry)
@@ -111,6 +112,20 @@ class Algebra(Forms):
 
     def _of_atom(self, atom: Atom) -> Form:
         return self._named.get(atom) or self.form({atom: 1})
+
+    def without_halves(self, form: Form) -> Form:
+        """By Hermite's identity, floor(F / 2^k + 1/2) = floor(F / 2^(k - 1)) - floor(F / 2^k). It
+        makes more atoms of fewer, so it is kept for the last comparison."""
+        parts = []
+        for atom, factor in form.terms.items():
+            shift, half = atom.floor_shift, 1 << atom.floor_shift >> 1
+            if shift and atom.operands[0].constant >= half:
+                lower = self.plus(atom.operands[0], -half)
+                finer = self.without_halves(self.floor(lower, shift - 1))
+                parts += [(factor, finer), (-factor, self.floor(lower, shift))]
+            else:
+                parts.append((factor, self.form({atom: 1})))
+        return self.sum(parts, form.constant)
 
     def apply(self, function: Function, form: Form) -> Form:
         """A rounding or a limit of the model."""

@@ -64,7 +64,7 @@ class ModelBeats:
             if found is None:
                 raise Gap(f"the logic for {word.name} is not shown to round or clip like the model")
             difference = algebra.sum([(1, found), (-1, form)], -place.offset)
-            if algebra.modulo(difference, place.bits) is not algebra.zero:
+            if algebra.modulo(algebra.without_halves(difference), place.bits) is not algebra.zero:
                 raise Gap(f"the output {word.name} is not shown to equal the model's")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from .algebra import Algebra
 from .forms import Form
 from .lemmas import Lemmas
-from .words import Contents, Run, Value, Word, Words, cut, is_known
+from .words import Contents, Logic, Run, Value, Word, Words, cut, is_known
 
 _ON_INTEGERS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -116,7 +116,10 @@ class Cells:
         """`value` for a register. Where it circles, it needs a form that does not grow: a symbol
         for a word that the model wraps, and a bit of a sum for a serial adder's output."""
         if bits == 1 and isinstance(value, Word) and value.has_logic:
-            return self._lemmas.as_full_adder(value)
+            # A chain of ORs gathers the bits that a rounding drops, and must stay as it is.
+            logic = value.runs[0].source
+            gathers = isinstance(logic, Logic) and logic.operation in ("and", "or")
+            return value if gathers else self._lemmas.as_full_adder(value)
         if isinstance(value, Word) and self.algebra.names_wraps(bits):
             form = self.words.number(value, bits)
             if form is not None and len(form.terms) == 1:

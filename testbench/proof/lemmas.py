@@ -15,7 +15,7 @@ from typing import Any
 import z3
 
 from .algebra import Use
-from .forms import Clipped, Form, Function, Span, centred
+from .forms import Clipped, Form, Function, Rounded, Span, centred
 from .words import Contents, Logic, Run, Value, Word, Words, cut
 
 #: An operation and its arguments, which are patterns and numbers.
@@ -54,13 +54,14 @@ class Lemmas:
         """The result of one of the model's roundings or limits, if `value` is its low bits."""
         leaves = _leaves(value)
         for use in self._candidates(leaves) if leaves else ():
-            located = {}
-            for leaf in leaves:
-                if (found := self._located(leaf, use.operand)) is None:
-                    break
-                located[leaf] = found
-            else:
-                if self._computes(_pattern(value, bits, located), use):
+            offsets = [0]
+            if isinstance(use.function, Rounded):  # Half an LSB may have been added already.
+                offsets.append(1 << use.function.shift >> 1)
+            for offset in offsets:
+                located = self._all_located(leaves, self._algebra.plus(use.operand, offset))
+                if located and self._computes(
+                    ("plus", offset, _pattern(value, bits, located)), use
+                ):
                     return use.result
         return None
 
@@ -115,6 +116,14 @@ class Lemmas:
         for support in dict.fromkeys(self._algebra.floor(*each).symbols for each in forms):
             if support not in supports:
                 yield from self._algebra.uses.get(support, ())
+
+    def _all_located(self, leaves: list[Run], operand: Form) -> dict[Run, Pattern] | None:
+        located = {}
+        for leaf in leaves:
+            if (found := self._located(leaf, operand)) is None:
+                return None
+            located[leaf] = found
+        return located
 
     def _located(self, leaf: Run, operand: Form) -> Pattern | None:
         """Which bits of `operand` a run is, or is the complement of."""
@@ -199,6 +208,8 @@ def _vector(pattern: Pattern, variable: Any) -> Any:
             return z3.BitVecVal(value, bits)
         case "constant", _, bits:  # A word of a memory that is no constant may be anything.
             return z3.FreshConst(z3.BitVecSort(bits))
+        case "plus", offset, whole:
+            return _vector(whole, variable + offset)
         case "slice", whole, low, bits:
             return z3.Extract(low + bits - 1, low, _vector(whole, variable))
         case "extended", part, copies:

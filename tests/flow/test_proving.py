@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import re
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -11,12 +12,14 @@ from proving import needs_icarus
 from small_specs import LOWPASS
 
 import tapsmith
+from tapsmith.fixedpoint.datapath.blocks.soft import SoftMultipliers
 from tapsmith.flow import proving
 from tapsmith.flow.proving import prove_verilog
 from tapsmith.flow.verification import verify_verilog
 from tapsmith.testbench.proof.limits import Gap
 from tapsmith.testbench.proof.netlist import bare_code
 
+TABLES = {"name": "core", "input": {"bits": 8}, "coefficients": {"effort": "quick"}}
 TAPS = [0.11, -0.23, 0.71, 0.37]
 XILINX, SLOW = {"target": "xilinx-7"}, {"clocks_per_sample": 4, "multipliers": "dsp"}
 SERIAL = XILINX | {"multipliers": "adders"}
@@ -40,14 +43,16 @@ SMALL = {
     "bank": {"kind": "filter-bank", "filter": {"bands": 4, "attenuation_db": 30}},
     "biquad on one multiplier": BIQUAD | {"hardware": SLOW | {"clocks_per_sample": 16}},
     "distributed arithmetic": fir(SERIAL | {"clocks_per_sample": 12}, coefficients=MORE_TAPS),
+    "shift and add": fir(
+        SERIAL | {"clocks_per_sample": 400}, {"bits": "full"}, coefficients=2 * MORE_TAPS
+    ),
     "one multiplier": fir(SLOW | {"channels": 2}),
 }
 
 
 @cache
 def small(name):
-    tables = {"name": "core", "input": {"bits": 8}, "coefficients": {"effort": "quick"}}
-    return tapsmith.build(tables | SMALL[name])
+    return tapsmith.build(TABLES | SMALL[name])
 
 
 def edited(text, pattern, replacement):
@@ -64,6 +69,14 @@ def test_a_small_core_of_each_mapping_is_proved(name):
     assert any("ranges" in each for each in proof.assumptions) == (
         SMALL[name]["kind"] in ("iir", "lwd")
     )
+
+
+@pytest.mark.long
+def test_multipliers_that_are_made_of_adders_are_proved():
+    design = tapsmith.build(TABLES | fir(SLOW)).design
+    mac, *others = design.datapath.blocks
+    datapath = replace(design.datapath, blocks=(SoftMultipliers.of(mac, 3), *others))
+    assert tapsmith.Core(replace(design, datapath=datapath)).prove()
 
 
 def test_the_result_joins_the_report_until_the_verilog_changes(cli, tmp_path):

@@ -74,6 +74,7 @@ def test_every_form_has_the_value_and_the_range_of_its_integers(seed):
             case _:
                 form, values = algebra.product(a, b), x * y
         assert [of(form) for of in evaluators] == list(values)
+        assert [of(algebra.without_halves(form)) for of in evaluators] == list(values)
         *_, (low, high) = algebra.spans.all_narrowing(form)
         assert low <= min(values) and max(values) <= high
         known.append((form, values))

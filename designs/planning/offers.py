@@ -36,6 +36,8 @@ from .resources import Resources
 
 Mapping = Callable[[Any, Resources], Iterable[Candidate]]
 
+#: The name of the one candidate for a block that has no mappings.
+AS_GIVEN = "the form that its kind gave it"
 #: The mappings that run one stored program, which neighbouring operations can share.
 PROGRAMS: list[Mapping] = [program.candidates, shift_add.candidates]
 #: Those that give one pipeline.
@@ -66,7 +68,7 @@ def candidates_for(step: Block, resources: Resources) -> Iterator[Candidate]:
     """A block of any other type has only the form that it is given in."""
     mappings = MAPPINGS.get(type(step))
     if mappings is None:
-        yield Candidate.of("its one form", step)
+        yield Candidate.of(AS_GIVEN, step)
         return
     if resources.hardware.multipliers == "carry-save" or _stays_polyphase(step, resources):
         mappings = mappings[:1]

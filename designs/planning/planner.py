@@ -13,7 +13,7 @@ from ...fixedpoint.errors import BadInput
 from ..spec.keys import Hardware, Spec
 from .boundaries import shares_skid, without_copies
 from .budget import spent
-from .offers import PIPELINES, PROGRAMS, offers_among
+from .offers import AS_GIVEN, PIPELINES, PROGRAMS, offers_among
 from .operations import Flow, Operation
 from .queues import with_queues
 from .resources import Resources
@@ -117,6 +117,8 @@ def _sentences(spec: Spec, steps: Sequence[Block], choices: Sequence[Choice]) ->
     """What was chosen and what came second, wherever there was a choice."""
     price = Resources(spec, 1).price
     for span, chosen in choices:
+        if chosen.name == AS_GIVEN:
+            continue
         others = [one for one in span.offers.built if one.name != chosen.name]
         if others:
             second = min(others, key=lambda one: price(one.cost))

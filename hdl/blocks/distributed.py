@@ -166,7 +166,10 @@ class DistributedComponent(BlockComponent, block=DistributedBlock):
         if bits == 1:
             total = added_or_subtracted(resized(carried, shape), resized(top, shape), is_sign)
         else:
-            digit = added_or_subtracted(resized(lower, shape), resized(top, shape), is_sign)
+            # Below the top place, the lower places' bits pass straight through.
+            lower, top = resized(lower, shape), resized(top, shape)
+            place = bits - 1
+            digit = Cat(lower[:place], added_or_subtracted(lower[place:], top[place:], is_sign))
             total = (resized(carried, shape) + self._later(digit, f"{name}_digit"))[: shape.width]
         # The last total goes to a register of its own, so a reset clears this one for no logic.
         with m.If(self._advance & ~goes_on):

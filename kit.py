@@ -1,4 +1,4 @@
-"""For your own cocotb tests of a core, alone or deep inside your design. See docs/cocotb.md."""
+"""For your own cocotb tests of a core, alone or deep inside your design. See docs/hardware/cocotb.md."""
 
 from .flow.kit.bench import Bench
 from .flow.kit.control import Registers, Reloader

@@ -1,4 +1,4 @@
-"""Run the benchmarks, and write their figures into docs/performance.md.
+"""Run the benchmarks, and write their figures into docs/hardware/performance.md.
 
 A benchmark is a module here whose `measure()` yields (name, Markdown) pairs. Each replaces what
 stands between `<!-- figures: name -->` and `<!-- end -->` in the page.
@@ -15,7 +15,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 HERE = Path(__file__).parent
-PAGE = HERE.parent / "docs" / "performance.md"
+PAGE = HERE.parent / "docs" / "hardware" / "performance.md"
 
 
 def publish(name: str, markdown: str) -> None:

@@ -14,7 +14,7 @@ from tapsmith.designs.spec.keys import Spec
 from tapsmith.designs.spec.registry import KINDS, spec_class
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language):
@@ -62,16 +62,16 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_has_a_page_in_the_common_order_with_all_its_keys(kind):
-    choosing = (ROOT / "docs" / "choosing.md").read_text(encoding="utf-8")
+    choosing = (ROOT / "docs" / "kinds" / "choosing.md").read_text(encoding="utf-8")
     page = re.search(rf"\[`{kind}`\]\(([\w-]+\.md)", choosing)[1]
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "kinds" / page).read_text(encoding="utf-8")
     assert re.findall(r"^## (.*)", text, re.M) == ["Example", "Keys", "Ports", "Details"]
     keys = spec_class(kind).model_fields["filter"].annotation.model_fields
     assert [key for key in keys if not re.search(rf"\b{key}\b", text)] == []
 
 
 def test_the_common_keys_are_all_in_the_reference():
-    text = (ROOT / "docs" / "specs.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "specs.md").read_text(encoding="utf-8")
     for table in "coefficients", "input", "output", "hardware":
         for key in Spec.model_fields[table].annotation.model_fields:
             assert re.search(rf"`({table}\.)?{key}`", text), key

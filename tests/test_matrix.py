@@ -8,7 +8,7 @@ from small_specs import KINDS, small_core
 
 import tapsmith
 
-PAGE = Path(__file__).parent.parent / "docs" / "clock.md"
+PAGE = Path(__file__).parent.parent / "docs" / "hardware" / "clock.md"
 COLUMNS = {
     "`channels`": {"channels": 3},
     "`clocks_per_sample`": {"clocks_per_sample": 48},

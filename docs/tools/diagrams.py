@@ -21,5 +21,5 @@ def draw(page: Path) -> None:
 
 
 if __name__ == "__main__":
-    for page in [DOCS / f"{name}.md" for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
+    for page in sorted(page for name in sys.argv[1:] or ["*"] for page in DOCS.rglob(f"{name}.md")):
         draw(page)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
 
@@ -17,5 +18,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
-def on_page_markdown(markdown: str, **_: object) -> str:
-    return markdown.replace("](../", "](")
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """A link that leaves docs/ leads to the site's root, where `on_files` has put its file."""
+    to_docs = "../" * page.file.src_uri.count("/")
+    return markdown.replace(f"]({to_docs}../", f"]({to_docs}")

@@ -9,11 +9,11 @@ from tapsmith.designs.spec.keys import Spec
 from tapsmith.designs.spec.registry import KINDS, spec_class
 
 Schema = dict[str, Any]
-PAGE = Path(__file__).parent.parent / "keys.md"
+PAGE = Path(__file__).parent.parent / "reference" / "keys.md"
 INTRODUCTION = """# All keys
 
 These tables are generated from the specs by `make pictures`. [Specs](specs.md) explains the keys
-that all kinds share, and [each kind's page](choosing.md) its own.
+that all kinds share, and [each kind's page](../kinds/choosing.md) its own.
 """
 
 

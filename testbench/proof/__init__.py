@@ -1,1 +1,1 @@
-"""Proving that a core's Verilog equals its model. docs/proof.md has the method."""
+"""Proving that a core's Verilog equals its model. docs/hardware/proof.md has the method."""

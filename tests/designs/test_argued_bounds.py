@@ -88,7 +88,7 @@ def test_every_kind_that_supplies_a_bound_is_searched_and_in_the_manual():
 
     claim_none = {"canceller", "template-alarm"}
     assert set(filter(supplies_a_bound, KINDS)) - claim_none == set(ARGUED)
-    manual = (ROOT / "docs" / "guarantees.md").read_text()
+    manual = (ROOT / "docs" / "hardware" / "guarantees.md").read_text()
     assert all(f"`{kind}`" in manual for kind in [*ARGUED, *claim_none])
 
 

@@ -13,7 +13,7 @@ from proving import analyse, fir, lint, needs_ghdl, needs_icarus
 from tapsmith.fixedpoint.datapath.ports import core_ports
 from tapsmith.testbench.simulators import verilator_root
 
-PAGE = (Path(__file__).parents[2] / "docs" / "using.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "hardware" / "using.md").read_text(encoding="utf-8")
 PREAMBLE, *SECTIONS = PAGE.split("\n## ")
 RECIPES = {section.split("\n")[0]: section for section in SECTIONS if "```sh" in section}
 AXI = {"reload": True, "multipliers": "dsp", "control": "axi-lite", "reset": "active-low"}

@@ -9,7 +9,7 @@ import tapsmith
 from tapsmith.designs.catalogue import example_path
 from tapsmith.flow.proving import prove_verilog
 
-GUARANTEES = Path(__file__).parents[2] / "docs" / "guarantees.md"
+GUARANTEES = Path(__file__).parents[2] / "docs" / "hardware" / "guarantees.md"
 ROWS = re.findall(r"(?m)^(\| `([\w-]+)` \| proved \|.*)$", GUARANTEES.read_text(encoding="utf-8"))
 
 

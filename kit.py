@@ -1,4 +1,7 @@
-"""For your own cocotb tests of a core, alone or deep inside your design. See docs/hardware/cocotb.md."""
+"""For your own cocotb tests of a core, alone or deep inside your design.
+
+The manual has it in docs/hardware/cocotb.md.
+"""
 
 from .flow.kit.bench import Bench
 from .flow.kit.control import Registers, Reloader

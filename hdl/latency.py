@@ -32,7 +32,7 @@ def _queue_clocks(blocks: list[BlockComponent], spacing: int) -> int:
         block = component.block
         if component.bursts:
             break
-        if isinstance(block, Queue) and any(later.lead > 1 for later in blocks[number:]):
+        if isinstance(block, Queue) and any(later.fill_beats > 1 for later in blocks[number:]):
             clocks += (block.input.frame - 1) * max(block.spacing - spacing, 0)
         spacing = block.output_interval(spacing)
     return clocks
@@ -46,11 +46,11 @@ def _refill_clocks(blocks: list[BlockComponent]) -> int:
     # The spectra of all channels but the last have gone ahead, to a block that waits for them all.
     ahead = source.frame - source.bands // source.lanes if source.bands else 0
     for block in blocks:
-        lead = block.lead
-        if lead > ahead:
-            lead, ahead = lead - ahead, 0
+        fill_beats = block.fill_beats
+        if fill_beats > ahead:
+            fill_beats, ahead = fill_beats - ahead, 0
         if timing:
-            clocks += timing.clocks_to(max(lead - arrived, 0))
+            clocks += timing.clocks_to(max(fill_beats - arrived, 0))
             timing, arrived = timing.behind(block), 1
         elif block.bursts:
             timing, arrived = _Timing(block.burst_clocks), block.beats_before_burst
@@ -94,7 +94,7 @@ class _Timing:
 
     def behind(self, component: BlockComponent) -> _Timing:
         """The timing of a block's first output beats, if this is that of its input beats."""
-        block, first = component.block, component.lead - 1
+        block, first = component.block, component.fill_beats - 1
         source_of = _sources(block)
         if component.round_beats:
             (take, give), clocks = component.round_beats, component.burst_clocks

@@ -93,7 +93,7 @@ class BlockComponent(wiring.Component):
     #: Whether `s_axis.ready` stays high for as long as `m_axis.ready` does.
     always_ready: bool = True
     #: The input beats that the first output waits for.
-    lead: int = 1
+    fill_beats: int = 1
     #: Whether more beats follow the first output with no more input: `burst_clocks` apart, after
     #: `beats_before_burst` that the inputs on the way have given.
     bursts: bool = False

@@ -24,7 +24,7 @@ class BranchesComponent(BlockComponent, block=Branches):
 
     def __init__(self, block: Branches, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self.lead, self.burst_clocks = block.first * block.channels, block.output_clocks
+        self.fill_beats, self.burst_clocks = block.first * block.channels, block.output_clocks
         self.round_beats = block.take * block.channels, block.burst
         last_term = 1 + block.sum_clocks(block.terms) - block.term_clocks
         self.latency = last_term + ADDRESS_CLOCKS + _OPERAND_CLOCKS + result_clocks(block)

@@ -48,7 +48,7 @@ class ButterfliesComponent(BlockComponent, block=Butterflies):
         first, *others = self._clocks
         self.latency = max(first, not block.follows_registers) + sum(max(k, 1) for k in others) + 1
         spans = [stage.span for stage in block.stages]
-        self.lead = 1 if block.starts_late else sum(spans) + 1
+        self.fill_beats = 1 if block.starts_late else sum(spans) + 1
         self.bursts = block.starts_late or spans[-1] == 1
         self.burst_clocks, self.always_ready = block.spacing, block.spacing == 1
 

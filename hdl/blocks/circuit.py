@@ -22,7 +22,7 @@ class CircuitComponent(BlockComponent, block=CircuitBlock):
         super().__init__(block, stalls)
         self.schedule = block.schedule
         self.latency = self.schedule.latency
-        self.lead = block.gives.index(True) + 1
+        self.fill_beats = block.gives.index(True) + 1
         self.always_ready = block.spacing == 1
 
     def elaborate(self, platform: object) -> Module:

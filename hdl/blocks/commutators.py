@@ -18,8 +18,8 @@ class ScatterComponent(BlockComponent, block=Scatter):
 
     def __init__(self, block: Scatter, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self.lead, self.bursts = block.input.frame, True
-        self.latency = 3 if self.lead > 1 else 1
+        self.fill_beats, self.bursts = block.input.frame, True
+        self.latency = 3 if self.fill_beats > 1 else 1
 
     def elaborate(self, platform: object) -> Module:
         m, advance = Module(), self.advance_signal()

@@ -32,7 +32,7 @@ class DistributedComponent(BlockComponent, block=DistributedBlock):
         #: From a digit in the lines to its total: the pre-adders, the tables, and the sign's adder.
         self._sum_clocks = 1 + block.table_schedule.latency + (plan.digit_bits > 1)
         self.latency = plan.digits + self._sum_clocks + 1
-        self.lead = block.gives.index(True) + 1
+        self.fill_beats = block.gives.index(True) + 1
 
     def elaborate(self, platform: object) -> Module:
         m, block, plan = Module(), self.block, self.block.distribution

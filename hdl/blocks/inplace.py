@@ -45,7 +45,7 @@ class InPlaceDftComponent(BlockComponent, block=InPlaceDft):
 
     def __init__(self, block: InPlaceDft, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self.lead, self.burst_clocks = block.size, block.output_clocks
+        self.fill_beats, self.burst_clocks = block.size, block.output_clocks
         self.round_beats = block.size, block.size
         last_term = sum(map(block.pass_clocks, block.passes[:-1]))
         last_term += 1 + block.output_clocks - block.term_clocks

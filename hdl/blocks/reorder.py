@@ -41,7 +41,7 @@ class ReorderComponent(BlockComponent, block=Reorder):
 
     def __init__(self, block: Reorder, stalls: bool) -> None:
         super().__init__(block, stalls)
-        self.lead, self.burst_clocks = block.first * block.channels, block.spacing
+        self.fill_beats, self.burst_clocks = block.first * block.channels, block.spacing
         self.always_ready = block.interval == 1
         self._bits = block.ring_bits
         self._has_blanks = block.oldest >= block.first

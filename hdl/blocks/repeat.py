@@ -20,14 +20,20 @@ class RepeatComponent(BlockComponent, block=Repeat):
         super().__init__(block, stalls)
         self.bursts = block.most_copies > 1
         self.always_ready = not self.bursts
-        self.lead = block.input.frame if self.bursts else 1
-        self.latency = 3 if self.lead > 1 else 1
+        self.fill_beats = block.input.frame if self.bursts else 1
+        self.latency = 3 if self.fill_beats > 1 else 1
 
     def elaborate(self, platform: object) -> Module:
         m, block, advance = Module(), self.block, self.advance_signal()
         words = self.inputs
         count = words.pop(block.count_word)
-        route = self._dropped if not self.bursts else self._held if self.lead == 1 else self._banked
+        route = (
+            self._dropped
+            if not self.bursts
+            else self._held
+            if self.fill_beats == 1
+            else self._banked
+        )
         others = [word for k, word in enumerate(block.input.words) if k != block.count_word]
         plain = sum(word.field.role not in ("user", "last") for word in others)
         taking, sidebands = self.s_axis.valid & self.s_axis.ready, others[plain:]

@@ -39,7 +39,7 @@ class Rounds:
     def _count_writes(self, taking: Value) -> Value:
         """Returns whether the next beat completes a round."""
         m, block = self._m, self._block
-        beats, lead = block.take * block.channels, block.first * block.channels
+        beats, fill_beats = block.take * block.channels, block.first * block.channels
         heading(m, "Writing, in order")
         written = Signal(self._bits, name="written")
         if block.interleaves and block.channels > 1:
@@ -52,7 +52,7 @@ class Rounds:
         with m.If(taking):
             m.d.sync += written.eq(following)
         self.write_address = self.with_channel(written, channel.value)
-        return Count(m, beats, taking, "round_beat", start=beats - lead).last
+        return Count(m, beats, taking, "round_beat", start=beats - fill_beats).last
 
     def _count_reads(self, reading: Value) -> None:
         m, block = self._m, self._block

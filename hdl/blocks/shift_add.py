@@ -25,7 +25,7 @@ class ShiftAddComponent(BlockComponent, block=ShiftAddBlock):
     def __init__(self, block: ShiftAddBlock, stalls: bool) -> None:
         super().__init__(block, stalls)
         self.latency = len(block.program.rows) + 1
-        self.lead = block.gives.index(True) + 1
+        self.fill_beats = block.gives.index(True) + 1
 
     def elaborate(self, platform: object) -> Module:
         self._m = m = Module()

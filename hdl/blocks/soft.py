@@ -21,7 +21,7 @@ class SoftMultipliersComponent(BlockComponent, block=SoftMultipliers):
         # A beat waits a step before it enters, and an output leaves as the step after it begins.
         self.latency = inner.latency * clocks + (clocks > 1)
         self.always_ready = inner.always_ready and clocks == 1
-        self.lead, self.bursts = inner.lead, inner.bursts
+        self.fill_beats, self.bursts = inner.fill_beats, inner.bursts
         self.burst_clocks = inner.burst_clocks * clocks
         self.beats_before_burst, self.round_beats = inner.beats_before_burst, inner.round_beats
 

@@ -27,7 +27,11 @@ class SyncComponent(CarrierComponent, block=Sync):
         block, beats = self.block, self._beats_inside
         for inner, rate in zip(self.inner, block.path.rates, strict=False):
             if inner.bursts:
-                beats += _ROUNDS_HELD * max(inner.lead, inner.block.burst / inner.block.rate) / rate
+                beats += (
+                    _ROUNDS_HELD
+                    * max(inner.fill_beats, inner.block.burst / inner.block.rate)
+                    / rate
+                )
         return math.ceil(beats * Fraction(len(block.releases), block.period)) + _ROUNDS_HELD
 
     def _entry(self, m: Module, words: list[Value], taking: Value) -> tuple[list[Value], Value]:

@@ -95,7 +95,7 @@ def convert(datapath: Datapath, name: str) -> Netlist:
 
 
 def with_axi_ports(core: CoreComponent) -> tuple[Module, list[Pin]]:
-    """The core behind the ports of `docs/hardware/ports.md`, and those ports without the clock and reset."""
+    """The core behind the ports that the manual lists, and those without the clock and reset."""
     m, datapath = Module(), core.datapath
     m.submodules.core = core
     ports = core_ports(datapath)[2:]

@@ -19,11 +19,11 @@ class Gap(NamedTuple):
 
 
 class Use(NamedTuple):
-    """`reader` takes what `source` had `delay` steps ago, `lead` stages before its own."""
+    """`reader` takes what `source` had `delay` steps ago, `inner_stages` stages before its own."""
 
     source: int
     reader: int
-    lead: int
+    inner_stages: int
     delay: int
     is_in_loop: bool
 
@@ -102,17 +102,17 @@ def _price_registers(program: _Differences, source: int, uses: list[Use], width:
     taps = {use.delay for use in uses if use.delay and not use.is_in_loop}
     if len(taps) < 2:
         for use in uses:
-            program.require(use.reader, held, use.delay - use.lead)
+            program.require(use.reader, held, use.delay - use.inner_stages)
         return
     line = program.span(source, 0)
     program.require(line, held, 1)
     tap_held = {delay: program.span(line, width) for delay in taps}
     for use in uses:
         if use.delay in taps and not use.is_in_loop:
-            program.require(line, use.reader, use.lead)
-            program.require(use.reader, tap_held[use.delay], -use.lead - 1)
+            program.require(line, use.reader, use.inner_stages)
+            program.require(use.reader, tap_held[use.delay], -use.inner_stages - 1)
         else:
-            program.require(use.reader, held, min(use.delay, 1) - use.lead)
+            program.require(use.reader, held, min(use.delay, 1) - use.inner_stages)
 
 
 class _Differences:

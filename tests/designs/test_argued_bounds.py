@@ -20,6 +20,7 @@ ARGUED = {
     "down-converter": [{}],
     "filter-bank": [{}, {"side": "synthesis"}, {"modulation": "cosine"}],
     "fractional-delay": [{"delay": [1.5, 2.5], "order": 2}],
+    "ifir": [{"passband": [0, 0.587], "stopband": [0.651, 1], "attenuation_db": 45}],
     "iir": [{"structure": "auto"}],
     "mixer": [{}, {"center": "variable"}, {"oscillator": "cordic"}],
     "phasor-bank": [
@@ -33,8 +34,11 @@ ARGUED = {
     "up-converter": [{}],
     "variable-rate": [{}],
 }
-#: Only a loadable IIR filter has an argued bound.
-HARDWARE = {"iir": {"reload": True, "clocks_per_sample": 16}}
+#: Only a loadable IIR filter, and a time-shared IFIR filter with a branch, have argued bounds.
+HARDWARE = {
+    "iir": {"reload": True, "clocks_per_sample": 16},
+    "ifir": {"target": "xilinx-7", "multipliers": "dsp", "clocks_per_sample": 4},
+}
 BEATS, STEPS = 240, 120
 
 

@@ -74,7 +74,7 @@ def test_graphs_build_all_constants_at_any_depth(size, bits, goal):
 def test_stages_stay_below_the_limit():
     """The outer digits make 16385, which the stage before could never build."""
     for seed in range(100):
-        stage = pipelined._Stage([16384 - 2048 + 64 + 1], 1, 1 << 14)
+        stage = pipelined._Level([16384 - 2048 + 64 + 1], 1, 1 << 14)
         stage.finish(np.random.default_rng(seed), 1.0, 16)
         assert max(stage.chosen) < 1 << 14
 

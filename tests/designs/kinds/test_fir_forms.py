@@ -134,7 +134,7 @@ def test_stopband_follows_from_the_aliasing(up, down):
     ("down", "hardware", "cure"),
     [
         (3, {"samples_per_clock": 4}, "samples_per_clock = 3"),
-        (1, {"reload": True}, 'multipliers = "dsp"'),
+        (1, {"reload": True, "samples_per_clock": 2}, "samples_per_clock = 1"),
         (1, {"samples_per_clock": 2, "clocks_per_sample": 2}, "Keep one"),
     ],
 )

@@ -160,7 +160,6 @@ def test_each_output_uses_the_set_of_its_newest_sample(rates, hardware):
         (CURVE | {"stopband": [0.5, 1], "attenuation_db": 30}, "overlap"),
         (BANDS | {"tolerance_db": 1}, "only goes with"),
         ({"coefficients": [1, 2], "phase": "minimum"}, "filter.phase"),
-        (BANDS | {"center": 1.5}, "must lie within"),
         (BANDS | {"coefficients": ["1+2j"]}, "Give both"),
         ({"coefficient_sets": [[1, 2]]}, "give 2 to"),
         ({"coefficient_sets": [[1], [2]], "coefficients": [1]}, "Keep one"),

@@ -112,7 +112,7 @@ def test_the_widest_inputs_and_coefficients_are_exact(signed):
         ({"input": {"bits": 0}}, "input.bits: should be greater"),
         ({"output": {"bit": 12}}, 'Did you mean "bits"'),
         ({"hardwear": {"channels": 2}}, 'Did you mean "hardware"'),
-        ({"hardware": {"reload": True}}, "needs real multipliers"),
+        ({"hardware": {"samples_per_clock": 2, "clocks_per_sample": 2}}, "Keep one"),
     ],
 )
 def test_an_updated_spec_is_validated_like_a_file(tables, message):

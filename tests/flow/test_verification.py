@@ -10,7 +10,7 @@ from tapsmith.testbench import simulation
 
 def test_long_noise_runs_in_pieces_that_share_a_build(monkeypatch):
     core, lengths, builds = fir([1, 2]), [], []
-    usual_beats = core.verify(samples=1).simulation.beats - 1
+    usual_beats = core.verify(samples=100).simulation.beats - 100
     run, build = simulation.Bench.run, simulation.compile_harness
 
     def noting_run(bench, scenes):

@@ -77,7 +77,7 @@ def test_the_measure_finds_the_textbook_spur_of_a_cut_phase():
         (48, {"target": "xilinx-7"}, "table"),
         (96, {"target": "xilinx-7"}, "taylor"),
         (96, {"target": "ice40-hx8k"}, "cordic"),
-        (48, {"dsp_blocks": 0}, "cordic"),
+        (96, {"dsp_blocks": 0}, "cordic"),
     ],
 )
 def test_the_cheapest_oscillator_depends_on_the_target(sfdr_db, hardware, cheapest):

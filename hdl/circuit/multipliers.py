@@ -56,9 +56,9 @@ def product(
 
 
 def _pieces(value: Value, count: int) -> list[tuple[Value, int]]:
-    """Each with its lowest bit. Only the top one has a sign."""
+    """At most `count`, each with its lowest bit. Only the top one has a sign."""
     width = math.ceil((signed_bits(value) - 1) / count)
-    lows = [k * width for k in range(count)]
+    lows = range(0, max(signed_bits(value) - 1, 1), max(width, 1))
     return [(value[low : low + width], low) for low in lows[:-1]] + [
         (value.shift_right(lows[-1]), lows[-1])
     ]

@@ -15,7 +15,7 @@ from random_logic import random_logic
 
 import tapsmith
 from tapsmith.fixedpoint.datapath.keywords import vhdl_interface
-from tapsmith.flow.running.engines import outputs
+from tapsmith.flow.running.engines import Simulated, outputs
 from tapsmith.hdl.export.convert import convert
 from tapsmith.hdl.export.extract import Boundary, Pin, extract
 from tapsmith.hdl.export.verilog import verilog
@@ -140,7 +140,7 @@ def test_the_cocotb_bench_runs_on_ghdl(hardware):
 def test_samples_run_through_the_vhdl():
     core = fir([3, -45, 119], input={"bits": 40})
     x = noise(core, 50)
-    [[[y]]] = outputs(core, "rtl", [[[x]]], "ghdl")
+    [[[y]]] = outputs(core, "rtl", [[[x]]], Simulated("ghdl"))
     assert y.tolist() == core.model(x).tolist()
 
 

@@ -13,6 +13,7 @@ test: .venv/has-test .venv/has-formal
 
 test-long: .venv/has-test .venv/has-fpga .venv/has-formal
 	$(PYTEST) --part long
+	if command -v ghdl >/dev/null; then $(BIN)/python tests/vhdl_of_every_kind.py; fi
 
 soak: test-long
 	$(BIN)/python tests/soak.py $(SPECS)

@@ -53,7 +53,7 @@ def takes_turns(spec: Spec) -> bool:
     """Whether products are likely to share their arithmetic, or to get real multipliers. Their
     number then counts, and not the adders that their constants have in common."""
     hardware = spec.hardware
-    if hardware.multipliers == "carry-save":
+    if is_carry_save(spec):
         return False
     if hardware.clocks_per_sample >= CLOCKS_WORTH_SHARING:
         return True

@@ -33,10 +33,8 @@ def _softened(blocks: Sequence[Block], clocks: int, dsp_blocks: int) -> list[Blo
     for block in blocks:
         if block.dsp_blocks > dsp_blocks:
             spare = int(available / block.initiation_interval)
-            block = SoftMultipliers.of(block, spare, dsp_blocks)
-            result.append(replace(block, title=block.inner.title))
-        else:
-            result.append(block)
+            block = replace(SoftMultipliers.of(block, spare, dsp_blocks), title=block.title)
+        result.append(block)
         dsp_blocks -= block.dsp_blocks
         available /= block.rate
     return result
